@@ -1,0 +1,74 @@
+"""Numba kernels, each paired with a NumPy twin that takes over where Numba is missing."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+try:
+    import numba
+except ImportError:
+    numba = None  # type: ignore[assignment]
+
+HAVE_NUMBA = numba is not None
+
+# Everything but the flags that let the compiler assume there is no NaN or infinity.
+_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_prefer_twins = ContextVar("prefer_twins", default=False)
+
+
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that kernels call.
+
+    Keep it in its callers' file: Numba's cache notices changes only in a kernel's own file.
+    """
+    if not HAVE_NUMBA:
+        return function
+    return numba.njit(function, inline="always", fastmath=_FAST_MATH, error_model="numpy")
+
+
+class Kernel:
+    """A compiled function and its NumPy twin. A call goes to whichever is in force."""
+
+    def __init__(self, loop: Callable[..., Any], twin: Callable[..., Any]) -> None:
+        self.twin = twin
+        self.compiled = _compile(loop) if HAVE_NUMBA else None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self.compiled is None:
+            _warn_once()
+        elif not _prefer_twins.get():
+            return self.compiled(*arguments)
+        return self.twin(*arguments)
+
+
+def kernel(twin: Callable[..., Any]) -> Callable[[Callable[..., Any]], Kernel]:
+    """Decorate a loop as a cached kernel that releases the GIL and computes what ``twin`` does."""
+    return lambda loop: Kernel(loop, twin)
+
+
+@contextmanager
+def numpy_twins() -> Iterator[None]:
+    """Run the NumPy twins in place of the kernels, for tests and benchmarks."""
+    token = _prefer_twins.set(True)
+    try:
+        yield
+    finally:
+        _prefer_twins.reset(token)
+
+
+def _compile(loop: Callable[..., Any]) -> Callable[..., Any]:
+    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        return numba.njit(loop, cache=True, **options)
+    except RuntimeError:  # No folder for the cache can be written.
+        return numba.njit(loop, **options)
+
+
+@cache
+def _warn_once() -> None:
+    logging.getLogger("pf_adaptive").warning(
+        "Numba is not installed, so the slower NumPy kernels are used. Install numba for speed."
+    )

@@ -1,0 +1,97 @@
+"""A weighted set of samples."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pf_adaptive._arrays import Floats, wrap_angle
+from pf_adaptive._errors import InputError
+
+ANGLE_NAMES = frozenset({"yaw", "theta", "heading"})
+
+
+class Cloud:
+    """Weighted samples of a state. Treat its arrays as read-only.
+
+    Args:
+        states: Shape (N, d), or (N,) for one dimension.
+        log_weights: Shape (N,), up to a constant; equal weights if omitted. If all weights
+            vanish, they become equal.
+        names: One per dimension, ``x0``, ``x1``, … by default. Dimensions named ``yaw``,
+            ``theta`` or ``heading`` are angles in radians.
+
+    Attributes:
+        weights: Shape (N,), summing to one.
+    """
+
+    def __init__(
+        self,
+        states: ArrayLike,
+        log_weights: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        array = np.asarray(states, dtype=np.float64)
+        self.states: Floats = array[:, None] if array.ndim == 1 else array
+        if self.states.ndim != 2 or self.states.size == 0:
+            raise InputError(f"A cloud needs states of shape (N, d), not {array.shape}.")
+        count, dimension = self.states.shape
+        self.names = tuple(names or (f"x{axis}" for axis in range(dimension)))
+        if len(self.names) != dimension:
+            raise InputError(f"A cloud of {dimension} dimensions got {len(self.names)} names.")
+
+        logs = np.zeros(count) if log_weights is None else np.asarray(log_weights, np.float64)
+        if logs.shape != (count,):
+            raise InputError(f"A cloud of {count} states got weights of shape {logs.shape}.")
+        peak = float(logs.max())
+        if not peak < np.inf:
+            raise InputError("A cloud's weights must not be NaN or infinite.")
+        self._shifted_logs = logs - peak if peak > -np.inf else np.zeros(count)
+        self.weights: Floats = np.exp(self._shifted_logs)
+        self._total = float(self.weights.sum())
+        self.weights *= 1.0 / self._total
+
+    @classmethod
+    def from_weights(
+        cls, states: ArrayLike, weights: ArrayLike, names: Sequence[str] | None = None
+    ) -> "Cloud":
+        """Make a cloud from weights that are not logarithms, and need not sum to one."""
+        linear = np.asarray(weights, dtype=np.float64)
+        if (linear < 0).any():
+            raise InputError("A cloud's weights must not be negative.")
+        with np.errstate(divide="ignore"):
+            return cls(states, np.log(linear), names)
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    @cached_property
+    def log_weights(self) -> Floats:
+        """Logarithms of ``weights``, exact where those underflow."""
+        return self._shifted_logs - np.log(self._total)
+
+    @property
+    def angular(self) -> tuple[bool, ...]:
+        """Whether each dimension is an angle."""
+        return tuple(name.lower() in ANGLE_NAMES for name in self.names)
+
+    @property
+    def effective_size(self) -> float:
+        """1 / Σ wᵢ²."""
+        return 1.0 / float(np.square(self.weights).sum())
+
+    def mean(self) -> Floats:
+        """Weighted mean, shape (d,); circular for angles."""
+        mean: Floats = self.weights @ self.states
+        for axis in np.flatnonzero(self.angular):
+            angles = self.states[:, axis]
+            mean[axis] = np.arctan2(self.weights @ np.sin(angles), self.weights @ np.cos(angles))
+        return mean
+
+    def covariance(self) -> Floats:
+        """Weighted covariance about ``mean``, shape (d, d), with angle differences wrapped."""
+        offsets = self.states - self.mean()
+        angular = np.flatnonzero(self.angular)
+        offsets[:, angular] = wrap_angle(offsets[:, angular])
+        return (offsets.T * self.weights) @ offsets
