@@ -4,7 +4,6 @@ import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import cache
 from typing import Any, TypeVar
 
 from pf_adaptive._errors import InputError, suggestion
@@ -104,7 +103,6 @@ class ParameterSet:
         return {each.name: getattr(self, key) for key, each in declarations(type(self)).items()}
 
 
-@cache
 def declarations(parameter_set: type[ParameterSet]) -> dict[str, Declaration]:
     """Return the declarations of a parameter set, by attribute name."""
     return {
