@@ -1,0 +1,92 @@
+"""Turns a plan into ``launch_ros`` actions. Only launch files import this."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.events.process import ProcessExited
+from launch_ros.actions import Node
+
+from launch import Action, LaunchContext, LaunchDescription
+from pf_adaptive._parameters import ParameterSet, declarations
+from pf_adaptive.ros._plan import GRACE_PERIOD, NodePlan, Plan
+
+_Planner = Callable[[dict[str, str]], Plan]
+
+
+def launch_description(arguments: type[ParameterSet], make_plan: _Planner) -> LaunchDescription:
+    """Declare ``arguments``, and start the plan that ``make_plan`` makes from their text."""
+    declared = declarations(arguments).values()
+    names = {each.name for each in declared}
+    return LaunchDescription(
+        [
+            *(
+                DeclareLaunchArgument(
+                    each.name, default_value=_as_text(each.default), description=each.description
+                )
+                for each in declared
+            ),
+            OpaqueFunction(function=lambda context: _actions(make_plan(_given(context, names)))),
+        ]
+    )
+
+
+def _as_text(value: Any) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _given(context: LaunchContext, declared: set[str]) -> dict[str, str]:
+    """Return the arguments that are meant for this launch file.
+
+    An included file sees its parent's arguments too, so an undeclared name is passed on, to be
+    used or refused, only where this file is the one that was launched.
+    """
+    names = set(declared)
+    this_file = Path(context.get_locals_as_dict().get("current_launch_file_path", "")).name
+    if this_file in {Path(word).name for word in sys.argv}:
+        names |= {word.partition(":=")[0] for word in context.argv}
+        names -= {"launch-prefix", "launch-prefix-filter"}
+    return {name: text for name, text in context.launch_configurations.items() if name in names}
+
+
+def _actions(plan: Plan) -> list[Action]:
+    actions = [
+        Node(
+            package="pf_adaptive",
+            executable=node.executable,
+            name=node.name,
+            exec_name=node.name,
+            namespace=node.namespace or None,
+            remappings=list(node.remappings.items()),
+            ros_arguments=node.parameter_arguments(),
+            additional_env={"PYTHONUNBUFFERED": "1", **plan.environment},
+            output="screen",
+            sigterm_timeout=str(GRACE_PERIOD),
+            on_exit=partial(_on_exit, node),
+        )
+        for node in plan.nodes
+    ]
+    if plan.rviz_layout:
+        actions.append(
+            Node(
+                package="rviz2",
+                executable="rviz2",
+                arguments=["-d", str(plan.rviz_layout)],
+                parameters=[{"use_sim_time": True}],
+                additional_env=dict(plan.environment),
+            )
+        )
+    return actions
+
+
+def _on_exit(node: NodePlan, event: ProcessExited, context: LaunchContext) -> list[Action]:
+    if context.is_shutdown and event.returncode <= 0:
+        return []
+    failure = node.failure(event.returncode)
+    if failure:
+        # An exception is the only way to give `ros2 launch` a failing exit status.
+        raise RuntimeError(failure)
+    return [Shutdown(reason="the run is over")]
