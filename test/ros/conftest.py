@@ -1,0 +1,41 @@
+import signal
+from importlib.util import find_spec
+
+import pytest
+from ros_support import NodeProcess, Probe, isolate_ros, load_interfaces
+
+if find_spec("rclpy") is None:
+    collect_ignore_glob = ["test_*.py"]
+else:
+    isolate_ros()
+    load_interfaces()
+
+
+@pytest.fixture(scope="session")
+def interfaces():
+    """Skips the test where tf2_msgs, nav2_msgs or bond is neither installed nor generated."""
+    for package in ("tf2_msgs", "nav2_msgs", "bond"):
+        pytest.importorskip(package, reason=f"no {package}; run scripts/build-interfaces")
+
+
+@pytest.fixture
+def probe():
+    """The test's own node, in the root namespace."""
+    node = Probe()
+    yield node
+    node.close()
+
+
+@pytest.fixture
+def start_node(tmp_path):
+    """Starts a ``NodeProcess``. Its output is shown if the test fails."""
+    started = []
+
+    def start(module, parameters=None, **options):
+        started.append(NodeProcess(module, tmp_path / f"node{len(started)}", parameters, **options))
+        return started[-1]
+
+    yield start
+    for node in started:
+        node.stop(signal.SIGTERM)
+        print(node.output)
