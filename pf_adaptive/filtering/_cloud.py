@@ -12,6 +12,11 @@ from pf_adaptive._errors import InputError
 ANGLE_NAMES = frozenset({"yaw", "theta", "heading"})
 
 
+def angular_axes(names: Sequence[str]) -> tuple[bool, ...]:
+    """Return whether each name is that of an angle."""
+    return tuple(name.lower() in ANGLE_NAMES for name in names)
+
+
 class Cloud:
     """Weighted samples of a state. Treat its arrays as read-only.
 
@@ -74,7 +79,7 @@ class Cloud:
     @property
     def angular(self) -> tuple[bool, ...]:
         """Whether each dimension is an angle."""
-        return tuple(name.lower() in ANGLE_NAMES for name in self.names)
+        return angular_axes(self.names)
 
     @property
     def effective_size(self) -> float:

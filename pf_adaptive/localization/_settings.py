@@ -1,6 +1,6 @@
 """The Localizer's parameters. Those that Nav2's AMCL has keep its name and meaning."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pf_adaptive._limits import MAX_PARTICLES, MAX_RAYS
 from pf_adaptive._parameters import ParameterSet, parameter
@@ -117,8 +117,21 @@ class Settings(ParameterSet):
     # Search and recovery
     scan_matching: bool = parameter(
         True,
-        "Match scans to the map to refine the published pose, to search at a global start and to "
-        "recover. Off, this is the papers' plain filter.",
+        "Match lidar scans to the map: refine the published pose, search the whole map at a "
+        "global start, and recover from slips and kidnapping. Off, this is the papers' filter.",
+    )
+    sonar_recovery: bool = parameter(
+        False, "Without lidar, spread half the particles over the map again while lost."
     )
     recovery_alpha_slow: float = _share(0.0, "AMCL's random injection: slow rate; 0 disables.")
     recovery_alpha_fast: float = _share(0.0, "AMCL's random injection: fast rate; 0 disables.")
+
+
+def reference_settings(settings: Settings, particles: int) -> Settings:
+    """Return the settings of a fixed-size reference with the same models, and so the same target."""
+    return replace(
+        settings,
+        sample_size_rule="fixed",
+        min_particles=particles,
+        max_particles=particles,
+    )
