@@ -1,0 +1,6 @@
+"""How far one belief lies from another, in nats. The reference is always the first argument."""
+
+from pf_adaptive.divergence._histogram import histogram_divergence
+from pf_adaptive.divergence._knn import Divergence, knn_divergence, nearest_different_divergence
+
+__all__ = ["Divergence", "histogram_divergence", "knn_divergence", "nearest_different_divergence"]
