@@ -40,7 +40,7 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["py.typed", "*.css", "*.html", "*.js"]},
+    package_data={"": ["py.typed", "assets/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -65,7 +65,7 @@ setup(
     extras_require={
         "ros": ROS_WHEELS,
         "dask": ["distributed"],
-        "test": ["distributed", "evo", "filterpy", "hypothesis", "psutil", "pytest"],
+        "test": ["distributed", "evo", "filterpy", "hypothesis", "psutil", "pytest", "selenium"],
         "lint": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML", "types-tqdm"],
     },
 )
