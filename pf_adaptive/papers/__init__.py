@@ -1,0 +1,3 @@
+"""The four papers' experiments, which ``pf-adaptive reproduce`` runs. No Python interface."""
+
+__all__: list[str] = []
