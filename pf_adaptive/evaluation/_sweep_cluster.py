@@ -24,8 +24,9 @@ def on_cluster(runs: Sequence[Callable[[], _Result]], address: str) -> Iterator[
         from distributed import KilledWorker, as_completed
 
         _check_workers(client, address)
+        futures = [client.submit(run, pure=False) for run in runs]
         try:
-            for future in as_completed([client.submit(run, pure=False) for run in runs]):
+            for future in as_completed(futures, loop=client.loop):
                 yield future.result()
         except (CancelledError, KilledWorker):
             raise InputError(
