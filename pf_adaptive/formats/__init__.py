@@ -1,0 +1,1 @@
+"""Maps, recordings, clouds and trajectories as files."""
