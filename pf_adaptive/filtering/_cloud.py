@@ -1,5 +1,6 @@
 """A weighted set of samples."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -56,6 +57,7 @@ class Cloud:
         self.weights: Floats = np.exp(self._shifted_logs)
         self._total = float(self.weights.sum())
         self.weights *= 1.0 / self._total
+        self._log_total = peak + math.log(self._total)
 
     @classmethod
     def from_weights(

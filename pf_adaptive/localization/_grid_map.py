@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pf_adaptive._arrays import Floats, wrap_angle
+from pf_adaptive._arrays import Floats, Indices, wrap_angle
 from pf_adaptive._errors import InputError
 from pf_adaptive._limits import MAX_MAP_CELLS
 from pf_adaptive.localization._pose import Pose
@@ -71,3 +72,42 @@ class GridMap:
             np.where(inside, row, 0).astype(int), np.where(inside, column, 0).astype(int)
         ]
         return np.where(inside, found, UNKNOWN).astype(np.int8)
+
+    def free_box(self) -> tuple[slice, slice]:
+        """Return the rows and columns that hold all free cells; the whole map if there is none."""
+        free = self.cells == FREE
+        rows, columns = (
+            slice(int(used.argmax()), len(used) - int(used[::-1].argmax()))
+            for used in (free.any(axis=1), free.any(axis=0))
+        )
+        return rows, columns
+
+    def sample_free(self, count: int, rng: np.random.Generator) -> Floats:
+        """Draw poses (count, 3) uniformly over the free cells and all headings."""
+        if not self.has_free_space:
+            raise InputError("The map has no free cell. Check its thresholds and `negate`.")
+        before = self._free_cells_before_row
+        # Row by row, because a list of a large map's free cells would outweigh the map.
+        ranks = np.sort(rng.integers(before[-1], size=count))
+        bounds = np.searchsorted(ranks, before)
+        poses = rng.random((count, 3)) * (1.0, 1.0, math.tau)
+        for row in np.flatnonzero(np.diff(bounds)):
+            chosen = slice(bounds[row], bounds[row + 1])
+            poses[chosen, 0] += np.flatnonzero(self.cells[row] == FREE)[ranks[chosen] - before[row]]
+            poses[chosen, 1] += row
+        return self.from_grid(poses.take(rng.permutation(count), axis=0))
+
+    @property
+    def has_free_space(self) -> bool:
+        return bool(self._free_cells_before_row[-1])
+
+    @cached_property
+    def _free_cells_before_row(self) -> Indices:
+        return np.cumsum([0, *(np.count_nonzero(row == FREE) for row in self.cells)])
+
+
+def any_in_blocks(mask: NDArray[np.bool_], stride: int) -> NDArray[np.bool_]:
+    """Return whether each block of ``stride`` × ``stride`` cells holds a true one."""
+    padded = np.pad(mask, [(0, -length % stride) for length in mask.shape])
+    rows = padded.reshape(-1, stride, padded.shape[1]).any(axis=1)
+    return np.asarray(rows.reshape(len(rows), -1, stride).any(axis=2))

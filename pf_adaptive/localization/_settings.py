@@ -128,7 +128,7 @@ class Settings(ParameterSet):
 
 
 def reference_settings(settings: Settings, particles: int) -> Settings:
-    """Return the settings of a fixed-size reference with the same models, and so the same target."""
+    """Return the settings of a fixed-size reference with the same models, so the same target."""
     return replace(
         settings,
         sample_size_rule="fixed",
