@@ -4,11 +4,13 @@ import base64
 import html
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 from pf_adaptive import __version__
+from pf_adaptive.formats._output import whole_file
 
 # One per filter, in order. They stay apart on light and dark ground.
 COLOURS = ("#1fb6e8", "#ff8a2b", "#e85fc4", "#46c46e", "#a184ff", "#e6c229", "#f2555a", "#2ec9b0")
@@ -40,7 +42,7 @@ def tag(name: str, /, *children: object, **attributes: object) -> Html:
 
 
 def page(title: str, verdict: object, *body: object, subtitle: object = "") -> str:
-    """Return a whole document that leads with ``verdict``. Save it as UTF-8."""
+    """Return a whole document that leads with ``verdict``."""
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
@@ -112,5 +114,31 @@ def number(value: float | None, unit: str = "") -> str:
     if value is None or math.isnan(value):
         return "–"
     size = abs(value)
-    decimals = 0 if size >= 100 else 1 if size >= 10 else 2 if size >= 0.1 else 3
+    whole = isinstance(value, int) or size >= 100
+    decimals = 0 if whole else 1 if size >= 10 else 2 if size >= 0.1 else 3
     return f"{value:,.{decimals}f} {unit}".rstrip()
+
+
+def warning(text: str) -> Html:
+    return tag("p", text, class_="warning")
+
+
+def listing(details: Mapping[str, Any] | None) -> Html:
+    """Return nested names and values as a table that is folded away."""
+    if not details:
+        return Html()
+    rows = table(["name", "value"], _flattened(details, ""))
+    return tag("details", tag("summary", "Settings"), rows)
+
+
+def save(path: Path, document: str) -> None:
+    with whole_file(path) as file:
+        file.write(document)
+
+
+def _flattened(details: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, value in details.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value

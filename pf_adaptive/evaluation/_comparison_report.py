@@ -1,0 +1,213 @@
+"""Writes a comparison's ``steps.csv``, ``summary.json`` and ``report.html``."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pf_adaptive.evaluation import _html as html
+from pf_adaptive.evaluation._html import Html, number
+from pf_adaptive.evaluation._player import Chart, Curve, Gallery, Scene, cards, player
+from pf_adaptive.evaluation._reel import Frame
+from pf_adaptive.evaluation._results import Results, figures_of
+from pf_adaptive.evaluation._significance import LEVEL, Difference
+from pf_adaptive.evaluation._track import Track
+from pf_adaptive.formats._output import write_csv, write_summary
+
+_FLOOR = "noise floor"
+_MAX_WORST_MOMENTS = 12
+
+
+def write_comparison(
+    folder: Path,
+    results: Results,
+    title: str,
+    warnings: Sequence[str] = (),
+    notes: Sequence[str] = (),
+    details: Mapping[str, Any] | None = None,
+) -> None:
+    """Write the three files into an existing folder.
+
+    ``warnings`` stand under the verdict, ``notes`` say how the run was made, and ``details`` join
+    the summary and close the report.
+    """
+    warnings = [*warnings, *warnings_of(results)]
+    write_csv(folder / "steps.csv", results.rows(), results.columns())
+    summary = {**results.summary(), "warnings": warnings, "notes": notes, **(details or {})}
+    write_summary(folder / "summary.json", summary)
+    body = [*map(html.warning, warnings)]
+    if results.reference and results.filters:
+        body += _findings(results, results.reference)
+    body.append(
+        html.section("Method", html.bullets([*notes, *_method(results)]), html.listing(details))
+    )
+    html.save(folder / "report.html", html.page(title, results.verdict(), *body))
+
+
+def warnings_of(results: Results) -> list[str]:
+    """Return what weakens the figures."""
+    found = []
+    for track in results.filters:
+        degenerate = int(track.steps["degenerate"].sum())
+        if degenerate > len(track) / 10:
+            found.append(
+                f"At {degenerate:,} of {len(track):,} steps of {track.name}, its cloud or the "
+                "reference's had too few distinct points for more than a rough figure."
+            )
+    for name, count in results.unpaired.items():
+        found.append(f"Clouds of {name} that had no reference at their time: {count:,}.")
+    return found
+
+
+def _findings(results: Results, reference: Track) -> list[Html]:
+    colours = {reference.name: html.REFERENCE_COLOUR}
+    colours |= zip((track.name for track in results.filters), cycle(html.COLOURS), strict=False)
+    search = _search_frames(results.frames, reference.name)
+    scene = Scene(
+        frames=results.frames,
+        colours=colours,
+        charts=_charts(results, reference),
+        grid_map=results.grid_map,
+        truth=results.truth,
+        paths={} if results.truth else {reference.name: reference.estimate},
+        galleries=[_search_gallery(results.frames, search), _worst_gallery(results)],
+        opening=search[1] if search else -1,
+    )
+    header, rows = results.overview()
+    named = [[html.swatch(row[0], colours[row[0]]), *row[1:]] for row in rows]
+    figures = [(t.name, colours[t.name], _card(t, results.unit)) for t in results.ranked]
+    figures.append((reference.name, html.REFERENCE_COLOUR, _reference_card(results, reference)))
+    ranking = html.section("Ranking", html.table(header, named), _differences(results, colours))
+    return [cards(figures), player(scene), ranking]
+
+
+def _card(track: Track, unit: str) -> dict[str, str]:
+    figures = figures_of(track)
+    return {
+        "mean divergence": number(figures["mean_kld"], "nat"),
+        **_size_and_error(figures, unit),
+    }
+
+
+def _reference_card(results: Results, reference: Track) -> dict[str, str]:
+    figures = figures_of(reference, scored=False)
+    return {_FLOOR: number(results.noise_floor, "nat"), **_size_and_error(figures, results.unit)}
+
+
+def _size_and_error(figures: Mapping[str, float], unit: str) -> dict[str, str]:
+    peak, final = figures["peak_particles"], figures["final_particles"]
+    shown = {"particles": f"{peak:,}"}
+    if peak != final:
+        shown = {"particles, peak → end": f"{peak:,} → {final:,}"}
+    if not math.isnan(figures["final_error"]):
+        shown["final error"] = number(figures["final_error"], unit)
+    return shown
+
+
+def _charts(results: Results, reference: Track) -> list[Chart]:
+    def curves(column: str) -> list[Curve]:
+        tracks = (reference, *results.filters)
+        return [Curve(track.name, track.steps["time"], track.steps[column]) for track in tracks]
+
+    divergences = [Curve(_FLOOR, reference.steps["time"], reference.steps["noise_floor"])] + [
+        Curve(track.name, track.steps["time"], track.steps["kld"], 2 * track.steps["stderr"])
+        for track in results.filters
+    ]
+    return [
+        Chart("Particles", "log", curves("particles")),
+        Chart("Divergence (nat)", "asinh", divergences),
+        Chart(f"Error ({results.unit})" if results.unit else "Error", "log", curves("error")),
+    ]
+
+
+def _search_frames(frames: Sequence[Frame], reference: str) -> list[int]:
+    """Return the frames that begin, show and end a search; none if the belief was never wide."""
+    spreads = np.array([_spread(frame, reference) for frame in frames])
+    settled = 2 * np.median(spreads[2 * len(frames) // 3 :])
+    end = int(np.argmax(spreads <= settled))
+    return [0, (end + 2) // 4, end] if end >= 2 and spreads[0] > 3 * settled else []
+
+
+def _spread(frame: Frame, name: str) -> float:
+    plane = list(frame.clouds[name].values())[:2]
+    return math.sqrt(sum(float(np.var(values)) for values in plane))
+
+
+def _search_gallery(frames: Sequence[Frame], chosen: Sequence[int]) -> Gallery:
+    moments = [(f"{frames[i].time - frames[0].time:.1f} s", frames[i]) for i in chosen]
+    return Gallery("Convergence", "From the first reading until one place is left.", moments)
+
+
+def _worst_gallery(results: Results) -> Gallery:
+    start = results.frames[0].time
+    each = max(1, _MAX_WORST_MOMENTS // len(results.filters))
+    moments = [
+        (f"{track.name}: {number(kld, 'nat')} at {frame.time - start:.1f} s", frame)
+        for track in results.ranked
+        for kld, frame in results.worst.get(track.name, [])[:each]
+    ]
+    text = "Each filter's largest divergences, over the reference in grey. Click one to go there."
+    return Gallery("Worst moments", text, moments)
+
+
+def _differences(results: Results, colours: Mapping[str, str]) -> Html:
+    if not results.differences:
+        return Html()
+    rows = [
+        [
+            html.swatch(each.better, colours[each.better]),
+            html.swatch(each.worse, colours[each.worse]),
+            number(each.gap, "nat"),
+            f"{each.blocks_won} of {each.blocks}" if each.blocks else number(None),
+            number(None) if math.isnan(each.p_value) else f"{each.p_value:.2g}",
+            _outcome(each),
+        ]
+        for each in results.differences
+    ]
+    return html.join(
+        [
+            html.tag("h3", "Which differences are significant"),
+            html.paragraph(
+                "Steps depend on those before, so the test compares a few long stretches of the "
+                f"run, at a level of {LEVEL:.0%} for all pairs together. It speaks of this "
+                "recording: a filter that loses the robot here may find it with another seed."
+            ),
+            html.table(["closer", "further", "by", "closer in stretches", "p", ""], rows),
+        ]
+    )
+
+
+def _outcome(difference: Difference) -> Html:
+    if math.isnan(difference.p_value):
+        return html.badge("too few steps", "plain")
+    if difference.significant:
+        return html.badge("significant", "good")
+    return html.badge("not significant", "plain")
+
+
+def _method(results: Results) -> list[str]:
+    floor = (
+        "The noise floor is the divergence between two runs of the reference. No filter can be "
+        "told from the reference below it."
+        if results.two_references
+        else "The noise floor is the divergence between two random halves of the reference's "
+        "cloud. It shows the estimator's noise, but not how far two runs of the reference differ."
+    )
+    lines = [
+        "The divergence is D(reference ‖ filter), estimated from nearest neighbours. Its band is "
+        "± two standard errors. Noise can make it negative.",
+        floor,
+        "Dots are drawn by weight, so they show the belief and not the number of particles.",
+    ]
+    for track in results.filters:
+        carried = int((np.abs(track.steps["reference_age"]) > 1e-3).sum())
+        if carried:
+            lines.append(
+                f"At {carried:,} of {len(track):,} steps of {track.name}, the reference had not "
+                "weighed the same reading. Its nearest cloud served, moved by odometry where that "
+                "is known, which overstates the divergence."
+            )
+    return lines

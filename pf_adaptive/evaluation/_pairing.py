@@ -1,0 +1,164 @@
+"""Finds, for each cloud of a filter, the reference's cloud for the same reading."""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pf_adaptive._arrays import wrap_angle
+from pf_adaptive.evaluation._log import SAME_TIME
+from pf_adaptive.filtering._cloud import Cloud
+from pf_adaptive.localization._pose import POSE_NAMES, Pose
+
+_QUEUED_CLOUDS = 64
+_QUEUED_READINGS = 2048
+_MAX_SKEW = 0.25  # Seconds between a cloud and a reference that has no reading at its time.
+_MAX_DELAY = 2.0  # Seconds from a reading to the late stamp of its cloud.
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A received cloud.
+
+    Attributes:
+        time: Seconds on the timeline; ``stamp`` is the message's own.
+        size: Points before the cloud was thinned.
+        late: Stamped when it was sent, as AMCL does, and not with its reading's time.
+        ordinal: Counts the reference's clouds.
+    """
+
+    time: float
+    stamp: float
+    cloud: Cloud
+    size: int
+    late: bool = False
+    ordinal: int = 0
+
+
+class Pair(NamedTuple):
+    name: str
+    sample: Sample
+    reference: Sample
+
+
+class _Reading(NamedTuple):
+    """A reading that the reference took, its last update by then, and the motion since."""
+
+    time: float
+    update_time: float
+    motion: Pose
+
+
+class _NotYet(Exception):
+    """The reference has not reached the cloud's time."""
+
+
+class Pairer:
+    """Pairs clouds in bounded queues. The order in which topics arrive changes no pair."""
+
+    def __init__(self) -> None:
+        self.unpaired: Counter[str] = Counter()
+        self._references: deque[Sample] = deque(maxlen=_QUEUED_CLOUDS)
+        self._readings: deque[_Reading] = deque(maxlen=_QUEUED_READINGS)
+        self._last_update: tuple[float, Pose] | None = None
+        self._waiting: dict[str, deque[Sample]] = defaultdict(deque)
+        self._update_times: dict[str, deque[float]] = defaultdict(
+            lambda: deque(maxlen=_QUEUED_READINGS)
+        )
+
+    def add_reference(self, sample: Sample) -> None:
+        self._references.append(sample)
+
+    def add_reading(self, time: float, updated: bool, pose: Pose) -> None:
+        """Note the reference's pose at a reading; between updates, odometry has moved it."""
+        if updated:
+            self._last_update = time, pose
+        if self._last_update is not None:
+            update_time, update_pose = self._last_update
+            self._readings.append(_Reading(time, update_time, update_pose.between(pose)))
+
+    def add_update_time(self, name: str, time: float) -> None:
+        """Note that a filter weighed the reading of ``time``."""
+        self._update_times[name].append(time)
+
+    def add_cloud(self, name: str, sample: Sample) -> None:
+        queue = self._waiting[name]
+        queue.append(sample)
+        if len(queue) > _QUEUED_CLOUDS:
+            queue.popleft()
+            self.unpaired[name] += 1
+
+    def pairs(self, final: bool = False) -> Iterator[Pair]:
+        """Yield the pairs that are settled. With ``final``, nothing more is waited for."""
+        for name, queue in self._waiting.items():
+            while queue:
+                try:
+                    sample = self._restamped(name, queue[0], final)
+                    reference = self._reference_at(sample.time, final)
+                except _NotYet:
+                    break
+                queue.popleft()
+                self._forget_update_times(name, sample.time)
+                if reference is None:
+                    self.unpaired[name] += 1
+                else:
+                    yield Pair(name, sample, reference)
+
+    def _restamped(self, name: str, sample: Sample, final: bool) -> Sample:
+        """Give a late cloud the time of its filter's last pose, or else of the last reading."""
+        if not sample.late or not self._readings:
+            return sample
+        latest = sample.time + SAME_TIME
+        if self._readings[-1].time <= latest and not final:
+            raise _NotYet
+        for times in (self._update_times[name], [each.time for each in self._readings]):
+            time = next((each for each in reversed(times) if each <= latest), -np.inf)
+            if sample.time - time <= _MAX_DELAY:
+                return replace(sample, time=time, stamp=sample.stamp - (sample.time - time))
+        return sample
+
+    def _forget_update_times(self, name: str, until: float) -> None:
+        times = self._update_times[name]
+        while times and times[0] <= until + SAME_TIME:
+            times.popleft()
+
+    def _reference_at(self, time: float, final: bool) -> Sample | None:
+        exact = self._nearest(time, SAME_TIME)
+        if exact is not None:
+            return exact
+        if not self._readings:
+            self._wait_for_cloud(time, final)
+            return self._nearest(time, _MAX_SKEW)
+        if self._readings[-1].time < time - SAME_TIME and not final:
+            raise _NotYet
+        reading = next((r for r in reversed(self._readings) if r.time <= time + SAME_TIME), None)
+        if reading is None or time - reading.time > _MAX_SKEW:
+            return None
+        self._wait_for_cloud(reading.update_time, final)
+        updated = self._nearest(reading.update_time, SAME_TIME)
+        return updated and replace(updated, cloud=_moved(updated.cloud, reading.motion))
+
+    def _wait_for_cloud(self, time: float, final: bool) -> None:
+        reached = self._references and self._references[-1].time >= time - SAME_TIME
+        if not reached and not final:
+            raise _NotYet
+
+    def _nearest(self, time: float, tolerance: float) -> Sample | None:
+        near = [each for each in self._references if abs(each.time - time) <= tolerance]
+        return min(near, key=lambda each: abs(each.time - time), default=None)
+
+
+def _moved(cloud: Cloud, motion: Pose) -> Cloud:
+    """Move every pose of a cloud by ``motion``, given in that pose's own frame."""
+    if cloud.names != POSE_NAMES or not np.isfinite(motion).all():
+        return cloud
+    x, y, yaw = cloud.states.T
+    cos, sin = np.cos(yaw), np.sin(yaw)
+    moved = (
+        x + cos * motion.x - sin * motion.y,
+        y + sin * motion.x + cos * motion.y,
+        wrap_angle(yaw + motion.yaw),
+    )
+    return Cloud(np.column_stack(moved), cloud.log_weights, POSE_NAMES)
