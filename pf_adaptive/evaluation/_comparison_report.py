@@ -13,6 +13,7 @@ from pf_adaptive.evaluation._html import Html, number
 from pf_adaptive.evaluation._player import Chart, Curve, Gallery, Scene, cards, player
 from pf_adaptive.evaluation._reel import Frame
 from pf_adaptive.evaluation._results import Results, figures_of
+from pf_adaptive.evaluation._scoring import RESOLUTION
 from pf_adaptive.evaluation._significance import LEVEL, Difference
 from pf_adaptive.evaluation._track import Track
 from pf_adaptive.formats._output import write_csv, write_summary
@@ -74,7 +75,7 @@ def _findings(results: Results, reference: Track) -> list[Html]:
         truth=results.truth,
         paths={} if results.truth else {reference.name: reference.estimate},
         galleries=[_search_gallery(results.frames, search), _worst_gallery(results)],
-        opening=search[1] if search else -1,
+        opening=(search[1] + 2) // 3 if search else -1,
     )
     header, rows = results.overview()
     named = [[html.swatch(row[0], colours[row[0]]), *row[1:]] for row in rows]
@@ -147,7 +148,8 @@ def _worst_gallery(results: Results) -> Gallery:
     moments = [
         (f"{track.name}: {number(kld, 'nat')} at {frame.time - start:.1f} s", frame)
         for track in results.ranked
-        for kld, frame in results.worst.get(track.name, [])[:each]
+        for rank, (kld, frame) in enumerate(results.worst.get(track.name, [])[:each])
+        if rank == 0 or kld > RESOLUTION
     ]
     text = "Each filter's largest divergences, over the reference in grey. Click one to go there."
     return Gallery("Worst moments", text, moments)
@@ -172,7 +174,8 @@ def _differences(results: Results, colours: Mapping[str, str]) -> Html:
             html.tag("h3", "Which differences are significant"),
             html.paragraph(
                 "Steps depend on those before, so the test compares a few long stretches of the "
-                f"run, at a level of {LEVEL:.0%} for all pairs together. It speaks of this "
+                f"run, at a level of {LEVEL:.0%} for all pairs together. Divergences below "
+                f"{RESOLUTION} nat count as equal. The test speaks of this "
                 "recording: a filter that loses the robot here may find it with another seed."
             ),
             html.table(["closer", "further", "by", "closer in stretches", "p", ""], rows),

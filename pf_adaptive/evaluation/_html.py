@@ -116,7 +116,7 @@ def number(value: float | None, unit: str = "") -> str:
     size = abs(value)
     whole = isinstance(value, int) or size >= 100
     decimals = 0 if whole else 1 if size >= 10 else 2 if size >= 0.1 else 3
-    return f"{value:,.{decimals}f} {unit}".rstrip()
+    return f"{round(value, decimals) + 0.0:,.{decimals}f} {unit}".rstrip()
 
 
 def warning(text: str) -> Html:

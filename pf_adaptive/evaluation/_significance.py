@@ -9,13 +9,13 @@ import numpy as np
 from scipy.special import stdtr
 
 from pf_adaptive._arrays import Floats
+from pf_adaptive.evaluation._scoring import RESOLUTION
 from pf_adaptive.evaluation._track import Track
 
 LEVEL = 0.01
 _BLOCKS = 6
 _LEAST_BLOCKS = 4
 _LEAST_STEPS_PER_BLOCK = 4
-_SCALE = 0.1  # Nats. Above it, differences count by their ratio.
 _CEILING = 1e4  # Nats. Stands for an infinite divergence.
 
 
@@ -52,7 +52,8 @@ def differences(ranked: Sequence[Track]) -> list[Difference]:
 
     Steps are not independent draws: a cloud inherits its faults from the one before. So the run
     is cut into a few long blocks, and a paired t-test is made on the blocks' means of
-    asinh(kld / 0.1), which keeps a few wild steps from ruling the outcome.
+    log max(kld, RESOLUTION). The logarithm keeps a few wild steps from ruling the outcome, and
+    the maximum keeps the estimator's bias, which varies with a cloud's size, from deciding it.
     """
     pairs = list(combinations(ranked, 2))
     leads = [_block_leads(*pair) for pair in pairs]
@@ -85,7 +86,7 @@ def _block_leads(better: Track, worse: Track) -> Floats:
 
 
 def _block_means(track: Track, edges: list[float]) -> Floats:
-    times, values = track.steps["time"], np.arcsinh(bounded_kld(track) / _SCALE)
+    times, values = track.steps["time"], np.log(np.maximum(bounded_kld(track) / RESOLUTION, 1.0))
     return np.histogram(times, edges, weights=values)[0] / np.histogram(times, edges)[0]
 
 

@@ -40,7 +40,7 @@ def test_a_fourfold_divergence_is_found():
 def test_p_values_are_scipys_on_the_blocks_with_holms_correction():
     rng = np.random.default_rng(0)
     runs = [wandering(rng, level, steps=60) for level in (0.1, 1.0, 30.0)]
-    blocks = [np.arcsinh(run / 0.1).reshape(6, 10).mean(axis=1) for run in runs]
+    blocks = [np.log(np.maximum(run, 0.05)).reshape(6, 10).mean(axis=1) for run in runs]
     plain = sorted(
         stats.ttest_rel(blocks[i], blocks[j]).pvalue for i, j in [(0, 1), (0, 2), (1, 2)]
     )
@@ -67,3 +67,8 @@ def test_equal_runs_and_short_runs_prove_nothing():
     (short,) = compare(np.zeros(10), np.ones(10))
     assert math.isnan(short.p_value)
     assert not short.significant
+
+
+def test_a_steady_gap_below_the_estimators_resolution_is_no_difference():
+    rng = np.random.default_rng(0)
+    assert not compare(rng.normal(-0.01, 0.005, 150), rng.normal(0.01, 0.005, 150))[0].significant

@@ -60,7 +60,7 @@ function focus(frame, radius) {
 // One zoom for the whole run, so that the close-up shows the clouds grow and shrink.
 function closeUpRadius() {
   const widths = content.frames.map((frame) => Math.max(...limits([frame]).map(([a, b]) => b - a)));
-  return Math.min(Math.max(1.1 * quantile(widths, 0.5), 0.75), 3);
+  return Math.min(Math.max(1.1 * quantile(widths, 0.5), 1), 3);
 }
 
 const radius = content.map ? closeUpRadius() : null;
