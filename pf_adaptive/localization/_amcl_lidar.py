@@ -73,9 +73,8 @@ def _field(
 ) -> LikelihoodField:
     distances = obstacle_distances(grid_map, max(cap, USUAL_REACH))
     p = hit * np.exp(-0.5 * (np.minimum(distances.levels(), cap) / sigma) ** 2) + floor
-    return LikelihoodField(
-        distances, np.log(np.maximum(p, _LEAST_PROBABILITY)) if product else p**3
-    )
+    values = np.log(np.maximum(p, _LEAST_PROBABILITY)) if product else p**3
+    return LikelihoodField(distances, values, cropped=True)
 
 
 def _agreeing(points: Singles, poses: Floats, grid_map: GridMap, settings: Settings) -> Singles:

@@ -4,12 +4,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pf_adaptive._arrays import Floats, Indices, wrap_angle
 from pf_adaptive._compiled import helper, kernel
 from pf_adaptive.filtering._cloud import Cloud
 from pf_adaptive.localization._fast_math import cos_sin
 from pf_adaptive.localization._pose import POSE_NAMES, Pose
+
+_Links = NDArray[np.int32]
 
 _BIN_SIDE = 0.5
 _YAW_BINS = 36
@@ -71,7 +74,7 @@ def _heaviest_twin(poses: Floats, weights: Floats) -> tuple[float, float, float,
 
 
 @helper
-def _slot(table: Indices, keys: Indices, key: int) -> int:
+def _slot(table: _Links, keys: Indices, key: int) -> int:
     """Return where ``key`` is, or belongs, in a hash table of indices into ``keys``."""
     mask = len(table) - 1
     slot = np.int64((np.uint64(key) * _MIXER) >> np.uint64(36)) & mask
@@ -81,7 +84,7 @@ def _slot(table: Indices, keys: Indices, key: int) -> int:
 
 
 @helper
-def _root(parents: Indices, node: int) -> int:
+def _root(parents: _Links, node: int) -> int:
     while parents[node] != node:
         parents[node] = parents[parents[node]]
         node = parents[node]
@@ -89,7 +92,7 @@ def _root(parents: Indices, node: int) -> int:
 
 
 @helper
-def _label(keys: Indices) -> Indices:
+def _label(keys: Indices) -> _Links:
     """Return, for each particle's key, the index of one particle that stands for its cluster."""
     size = 64
     while size < 2 * len(keys):

@@ -16,6 +16,8 @@ Frame = tuple[float, float, float, float, float]
 
 USUAL_REACH = 2.0
 _MAX_REACH = 255
+# Maps are often cropped to their outer walls, and a beam that ends just behind one still fits (m).
+_MARGIN = 0.5
 _STRIP_ROWS = 512
 
 
@@ -28,8 +30,8 @@ class DistanceField:
         walled: Whether all that is off the map is an obstacle, rather than far from any.
 
     Attributes:
-        squares: Squared distances in cells, with a border of one cell that stands for all that
-            is off the map.
+        squares: Squared distances in cells, with ``margin`` cells about the map. The outermost
+            ones stand for all that lies beyond.
         frame: Takes map coordinates to those of ``squares``.
     """
 
@@ -38,11 +40,12 @@ class DistanceField:
     ) -> None:
         self.resolution = grid_map.resolution
         cells = max(math.ceil(min(reach / self.resolution, _MAX_REACH)), 2)
-        self.squares: Squares = np.empty(np.add(obstacles.shape, 2), dtype=np.uint16)
-        _transform(np.pad(obstacles, 1, constant_values=walled), cells, self.squares)
+        self.margin = min(math.ceil(_MARGIN / self.resolution), cells) + 1
+        self.squares: Squares = np.empty(np.add(obstacles.shape, 2 * self.margin), dtype=np.uint16)
+        _transform(np.pad(obstacles, self.margin, constant_values=walled), cells, self.squares)
         self.farthest = cells**2
         self.squares[[0, -1], :] = self.squares[:, [0, -1]] = 0 if walled else self.farthest
-        self.frame = grid_frame(grid_map, corner=(-1, -1))
+        self.frame = grid_frame(grid_map, corner=(-self.margin, -self.margin))
 
     def levels(self) -> Floats:
         """Return the metres that each value of ``squares`` stands for; infinity for the last."""
@@ -78,7 +81,7 @@ def to_cells_twin(frame: Frame, x: Floats, y: Floats) -> tuple[Floats, Floats]:
 to_cells = helper(to_cells_twin)
 
 
-def look_up(table: NDArray[np.generic], column: Floats, row: Floats) -> NDArray[np.generic]:
+def look_up(table: NDArray[np.uint16], column: Floats, row: Floats) -> NDArray[np.uint16]:
     """Read a table at fractional coordinates, taking its edge for what lies beyond."""
     rows, columns = table.shape
     index = np.clip(row, 0, rows - 1).astype(np.int32) * np.int32(columns)

@@ -109,5 +109,5 @@ class GridMap:
 def any_in_blocks(mask: NDArray[np.bool_], stride: int) -> NDArray[np.bool_]:
     """Return whether each block of ``stride`` × ``stride`` cells holds a true one."""
     padded = np.pad(mask, [(0, -length % stride) for length in mask.shape])
-    rows = padded.reshape(-1, stride, padded.shape[1]).any(axis=1)
-    return np.asarray(rows.reshape(len(rows), -1, stride).any(axis=2))
+    rows = np.logical_or.reduce([padded[offset::stride] for offset in range(stride)])
+    return np.asarray(np.logical_or.reduce([rows[:, offset::stride] for offset in range(stride)]))

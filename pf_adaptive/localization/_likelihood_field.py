@@ -25,9 +25,10 @@ class LikelihoodField:
 
     Args:
         values: One for each of ``distances.levels()``.
+        cropped: Whether all that is off the map takes the last value, as in AMCL.
     """
 
-    def __init__(self, distances: DistanceField, values: Floats) -> None:
+    def __init__(self, distances: DistanceField, values: Floats, cropped: bool = False) -> None:
         self._frame = distances.frame
         self._cells_per_metre = np.float32(1.0 / distances.resolution)
         self._least = float(values.min())
@@ -37,6 +38,9 @@ class LikelihoodField:
         for start in range(0, len(self._table), _STRIP_ROWS):  # Indexing copies to 64 bits.
             rows = slice(start, start + _STRIP_ROWS)
             codes.take(distances.squares[rows], out=self._table[rows], mode="clip")
+        if cropped:
+            edges = np.r_[-distances.margin : distances.margin]
+            self._table[edges, :] = self._table[:, edges] = codes[-1]
 
     def sums(self, poses: Floats, points: Singles, weight: float = 1.0) -> Floats:
         """Return weight · Σ value for poses (N, 3) over base-frame ``points`` (2, n) in metres."""

@@ -1,9 +1,10 @@
 """The filter that nodes, commands and studies all drive."""
 
+import logging
 import math
 import time
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,13 +18,7 @@ from pf_adaptive.filtering._rules import FixedSize
 from pf_adaptive.localization._amcl_lidar import amcl_likelihood
 from pf_adaptive.localization._clusters import heaviest_cluster
 from pf_adaptive.localization._grid_map import GridMap
-from pf_adaptive.localization._health import (
-    AMBIGUOUS,
-    LOST,
-    LOST_SCAN_FIT,
-    SEARCHING,
-    Health,
-)
+from pf_adaptive.localization._health import AMBIGUOUS, LOST, SEARCHING, Health
 from pf_adaptive.localization._injection import Injection
 from pf_adaptive.localization._lidar import Beams, tempered_field, tempered_log_likelihood
 from pf_adaptive.localization._pose import POSE_NAMES, Pose
@@ -33,7 +28,7 @@ from pf_adaptive.localization._robot_model import Control, LogLikelihood, RobotM
 from pf_adaptive.localization._sample_size import sample_size_rule
 from pf_adaptive.localization._scan_matching import match_scan
 from pf_adaptive.localization._search import coarse_map, search_map
-from pf_adaptive.localization._settings import TEMPERED_FIELD, Settings
+from pf_adaptive.localization._settings import TEMPERED_FIELD, Settings, idle_parameters
 from pf_adaptive.localization._sonar import SonarLikelihood
 
 _START_COVARIANCE = np.diag([0.25, 0.25, 0.15]) ** 2
@@ -170,6 +165,8 @@ class Localizer:
         if settings.min_particles > settings.max_particles:
             settings = replace(settings, max_particles=settings.min_particles)
         self._settings = settings
+        if idle := idle_parameters(settings):
+            _warn_of_idle(", ".join(idle))
         self._model = RobotModel(grid_map, settings)
         self._rule, self._largest = sample_size_rule(settings), FixedSize(settings.max_particles)
         self._filter = ParticleFilter(self._model, self._rule, self._rng, settings.resampler)
@@ -205,7 +202,7 @@ class Localizer:
             carried = match_scan(grid_map, beams, self._pose.compose(step), matching)
             health.fit = carried.fit
             # A robot that is carried away does not move by its odometry.
-            if not (matching and (carried.fit < LOST_SCAN_FIT or self._recovery.has_rival)):
+            if not (matching and self._recovery.is_needed(carried.fit)):
                 return carried.pose, False
 
         weigh = self._scan_likelihood(beams, step)
@@ -286,6 +283,14 @@ def warm_up(settings: Settings) -> None:
         localizer.request_update()
         localizer.update(Scan(0.0, ones * (1 + step), np.arange(4.0), 0.0, 9.0), odometry)
     localizer.update(SonarSweep(0.0, ones, np.zeros((4, 3)), 0 * ones, ones, ones), Pose())
+
+
+@cache
+def _warn_of_idle(names: str) -> None:
+    logging.getLogger("pf_adaptive").warning(
+        f"The default models need no tuning and ignore {names}. "
+        "Set robot_model_type or laser_model_type to one of AMCL's to use them."
+    )
 
 
 def _check_pose(pose: Pose, name: str) -> None:

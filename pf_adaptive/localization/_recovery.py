@@ -17,6 +17,7 @@ from pf_adaptive.filtering._rules import FixedSize
 from pf_adaptive.localization._clusters import Cluster, heaviest_cluster
 from pf_adaptive.localization._distance_field import USUAL_REACH, obstacle_distances
 from pf_adaptive.localization._grid_map import GridMap
+from pf_adaptive.localization._health import LOST_SCAN_FIT
 from pf_adaptive.localization._lidar import INDEPENDENT_BEAMS, Beams, hit_sigma
 from pf_adaptive.localization._pose import Pose
 from pf_adaptive.localization._ray_casting import RayCaster
@@ -74,9 +75,10 @@ class Recovery:
         self._rival: _Rival | None = None
         self._pause = self._wait = 0
 
-    @property
-    def has_rival(self) -> bool:
-        return self._rival is not None
+    def is_needed(self, fit: float) -> bool:
+        """Whether a scan with this fit calls for an update although odometry stands still."""
+        least = max(self._usual_fit - _CONVINCING_DROP, LOST_SCAN_FIT)
+        return self._rival is not None or fit < least
 
     @property
     def outdone(self) -> bool:
@@ -105,7 +107,7 @@ class Recovery:
             # A search of a large map is slow, so fruitless ones become rarer.
             self._wait, self._pause = self._pause, min(2 * self._pause + 1, _LONGEST_PAUSE)
             track = self._challenge(track, beams, odometry)
-        if track.match.fit >= _FIT_FLOOR:
+        if track.match.fit >= LOST_SCAN_FIT:
             self._usual_fit += _USUAL_FIT_RATE * (track.match.fit - self._usual_fit)
         return track
 

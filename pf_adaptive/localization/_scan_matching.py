@@ -28,6 +28,7 @@ _WIDTHS = np.array([2.0, 1.5, 1.0, 0.7, 0.5, 0.5, 0.5, 0.5])
 # radians, and the number of independent points that the scan counts for against it.
 _PRIOR_XY, _PRIOR_YAW, _INDEPENDENT_POINTS = 0.1, 0.1, 30.0
 _F = np.float32
+_CORNERS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])[:, :, None]
 
 
 class Match(NamedTuple):
@@ -75,9 +76,7 @@ def _descend_twin(
         ends = origin + shift[:2, None] + arms
         left, low = cells = np.clip(ends, 0, last).astype(int)
         part_x, part_y = np.clip(ends - cells, 0.0, 1.0)
-        a, b, c, d = np.sqrt(
-            squares[low + [[0], [0], [1], [1]], left + [[0], [1], [0], [1]]], dtype=float
-        )
+        a, b, c, d = np.sqrt(squares[low + _CORNERS[0], left + _CORNERS[1]], dtype=float)
         slope_x = b - a + part_y * (d - c - b + a)
         slope_y = c - a + part_x * (d - c - b + a)
         gaps = a + part_x * (b - a) + part_y * slope_y

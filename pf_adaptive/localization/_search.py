@@ -48,7 +48,7 @@ class _CoarseMap:
         gains = np.log1p(hits / OUTLIER_FLOOR)
         self.nat_per_score = float(gains[0]) / 255
         free = any_in_blocks(grid_map.cells == FREE, self.stride)
-        centre = 1 + self.stride // 2
+        centre = field.margin + self.stride // 2
         squares = field.squares[centre :: self.stride, centre :: self.stride]
         squares = squares[: free.shape[0], : free.shape[1]]
         self.free = np.pad(free, self.margin)

@@ -135,3 +135,13 @@ def reference_settings(settings: Settings, particles: int) -> Settings:
         min_particles=particles,
         max_particles=particles,
     )
+
+
+def idle_parameters(settings: Settings) -> list[str]:
+    """Return AMCL's parameters that were changed although the chosen models do not read them."""
+    idle: list[str] = []
+    if settings.robot_model_type == ROBUST_MOTION:
+        idle += ["alpha1", "alpha2", "alpha3", "alpha4", "alpha5"]
+    if settings.laser_model_type == TEMPERED_FIELD:
+        idle += ["sigma_hit", "z_hit", "z_rand", "laser_likelihood_max_dist", "do_beamskip"]
+    return [name for name in idle if getattr(settings, name) != getattr(Settings, name)]

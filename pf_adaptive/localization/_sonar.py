@@ -24,6 +24,7 @@ _MISS = 0.3
 _FITTING_SIGMAS = 2.0
 _MAX_REACH = 15.0
 _BLOCK = 256
+_F = np.float32
 
 _range_table = per_map(RangeTable)
 
@@ -58,7 +59,7 @@ class SonarLikelihood:
             cells_per_metre = math.hypot(*table.frame[3:])
             placed = mounts[rows] * (cells_per_metre, cells_per_metre, HEADINGS / math.tau)
             placed[:, 2] %= HEADINGS
-            self._groups.append((table, *(a.astype(np.float32) for a in (placed, logs, fits))))
+            self._groups.append((table, placed.astype(_F), logs.astype(_F), fits.astype(_F)))
 
     @property
     def empty(self) -> bool:
