@@ -1,0 +1,70 @@
+"""``pf-adaptive bench``: speed and memory, or accuracy on real buildings."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from pf_adaptive._errors import InputError
+from pf_adaptive.cli._options import add_parameter_arguments
+from pf_adaptive.evaluation._bench_accuracy import Building, accuracy_figures, run_cases
+from pf_adaptive.evaluation._bench_speed import speed_figures
+from pf_adaptive.evaluation._results import text_table
+from pf_adaptive.formats._output import check_results_folder, results_folder, write_summary
+from pf_adaptive.formats._parameter_files import load_settings
+
+_SEEDS, _TRIALS = 5, 20
+_QUICK_SEEDS, _QUICK_TRIALS = 1, 5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--buildings",
+        type=Path,
+        metavar="DIR",
+        help="measure accuracy, not speed, on DIR or each folder in it that holds run.clf, "
+        "map.yaml, reference.tum and start.txt",
+    )
+    add_parameter_arguments(parser)
+    parser.add_argument("--quick", action="store_true", help="smaller sizes and fewer trials")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="also write DIR/summary.json")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.out:
+        check_results_folder(arguments.out, ["summary.json"])
+    summary = _accuracy(arguments) if arguments.buildings else _speed(arguments)
+    if arguments.out:
+        with results_folder(arguments.out) as staging:
+            write_summary(staging / "summary.json", {"quick": arguments.quick, **summary})
+    return 0
+
+
+def _speed(arguments: argparse.Namespace) -> dict[str, Any]:
+    if arguments.params or arguments.assignments:
+        raise InputError("Speed is measured with the defaults; parameters go with --buildings.")
+    figures = []
+    for figure in speed_figures(arguments.quick):
+        print(f"{figure.name:<52}{figure.value:10.2f} {figure.unit}", flush=True)
+        figures.append(figure._asdict())
+    return {"figures": figures}
+
+
+def _accuracy(arguments: argparse.Namespace) -> dict[str, Any]:
+    settings, _, _ = load_settings(arguments.params, arguments.assignments)
+    root = arguments.buildings
+    folders = [log.parent for log in sorted([*root.glob("run.clf"), *root.glob("*/run.clf")])]
+    if not folders:
+        raise InputError(f"Neither {root} nor a folder in it holds a run.clf.")
+    seeds, trials = (_QUICK_SEEDS, _QUICK_TRIALS) if arguments.quick else (_SEEDS, _TRIALS)
+    figures = {}
+    for folder in folders:
+        building, name = Building(folder, settings), folder.resolve().name
+        progress = tqdm(range(seeds), name, unit="seed", leave=False, disable=None)
+        figures[name] = accuracy_figures([run_cases(building, seed, trials) for seed in progress])
+    rows = [
+        [figure, *(f"{each[figure]:.2f}" for each in figures.values())] for figure in figures[name]
+    ]
+    print(text_table(["", *figures], rows))
+    return {"settings": settings.as_dict(), "seeds": seeds, "trials": trials, "figures": figures}
