@@ -13,3 +13,4 @@ MAX_BLOCK_BYTES = 2**30  # One message, or one unpacked chunk of a bag.
 MAX_LINE_CHARACTERS = 4_000_000
 MAX_FRAMES = 2_000
 MAX_SENSORS = 256
+MAX_UNPACK_RATIO = 2_000  # Of a whole compressed file, once it passes MAX_BLOCK_BYTES.

@@ -1,6 +1,7 @@
 """Range sensors' messages: checked on arrival, and later placed on the robot."""
 
 import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,13 +59,20 @@ class RawScan(NamedTuple):
         )
 
 
+@dataclass(frozen=True, eq=False)
+class PlacedSweep(SonarSweep):
+    """A sweep that can be replayed: each row's ping, with its transducer's mount on the base."""
+
+    pings: tuple[tuple[Ping, Pose], ...] = ()
+
+
 class RawSweep(NamedTuple):
     """Pings, each in its transducer's own frame and at its own time."""
 
     pings: list[Ping]
     stamp: float
 
-    def placed(self, frames: RobotFrames, odometry: Pose) -> SonarSweep:
+    def placed(self, frames: RobotFrames, odometry: Pose) -> PlacedSweep:
         """Put each transducer where it was when it fired, seen from the base at ``odometry``.
 
         A sweep with nothing fresh keeps its NaN ranges, so that a robot at rest still reports.
@@ -72,15 +80,18 @@ class RawSweep(NamedTuple):
         rows = []
         for ping in filter(lambda ping: frames.knows(ping.frame), self.pings):
             mount = frames.mount(ping.frame, ping.stamp)
-            pose = mount.planar()
+            fired_from = mount.planar()
             if ping.stamp != self.stamp and not math.isnan(ping.range):
-                pose = odometry.between(frames.odometry(ping.stamp)).compose(pose)
+                fired_from = odometry.between(frames.odometry(ping.stamp)).compose(fired_from)
             level = math.hypot(*mount.rotate((1.0, 0.0, 0.0))[:2]) > _LEVEL
-            distance = ping.range if level else math.nan
-            rows.append((distance, ping.range_min, ping.range_max, ping.field_of_view, *pose))
-        table = np.array([row for row in rows if not math.isnan(row[0])] or rows)
-        ranges, low, high, cone = table.T[:4].copy()
-        return SonarSweep(self.stamp, ranges, table[:, 4:].copy(), low, high, cone)
+            heard = ping if level else ping._replace(range=math.nan)
+            rows.append((heard, mount.planar(), fired_from))
+        rows = [row for row in rows if not math.isnan(row[0].range)] or rows
+        pings, mounts, places = zip(*rows, strict=True)
+        figures = [(p.range, p.range_min, p.range_max, p.field_of_view) for p in pings]
+        ranges, low, high, cone = np.array(figures).T.copy()
+        sources = tuple(zip(pings, mounts, strict=True))
+        return PlacedSweep(self.stamp, ranges, np.array(places), low, high, cone, pings=sources)
 
 
 def ping_from_message(message: Any) -> Ping:

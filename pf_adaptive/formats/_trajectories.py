@@ -8,18 +8,15 @@ import numpy as np
 
 from pf_adaptive._arrays import Floats
 from pf_adaptive._errors import InputError
-from pf_adaptive.formats._output import whole_file
 from pf_adaptive.formats._tables import read_table
 
 _COLUMNS = ("x", "y", "z", "qx", "qy", "qz", "qw")
 
 
-def write_tum(path: str | Path, stamps: Iterable[float], poses: Iterable[Iterable[float]]) -> None:
-    """Write one line per stamp (s) and pose (x, y, yaw)."""
-    with whole_file(path) as file:
-        for stamp, (x, y, yaw) in zip(stamps, poses, strict=True):
-            turn = f"{math.sin(yaw / 2):.9f} {math.cos(yaw / 2):.9f}"
-            file.write(f"{stamp:.6f} {x:.6f} {y:.6f} 0 0 0 {turn}\n")
+def tum_line(stamp: float, pose: Iterable[float]) -> str:
+    """Return the line for a stamp (s) and a pose (x, y, yaw)."""
+    x, y, yaw = pose
+    return f"{stamp:.6f} {x:.6f} {y:.6f} 0 0 0 {math.sin(yaw / 2):.9f} {math.cos(yaw / 2):.9f}\n"
 
 
 def read_tum(path: str | Path) -> tuple[Floats, Floats]:

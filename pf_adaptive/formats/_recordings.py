@@ -1,0 +1,161 @@
+"""Bags and CARMEN logs as streams of readings with odometry."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pf_adaptive._errors import InputError
+from pf_adaptive.formats._assembler import ReadingAssembler
+from pf_adaptive.formats._bags import Bag, Notes, is_bag
+from pf_adaptive.formats._carmen import CarmenLog
+from pf_adaptive.formats._discovery import discover, named_topic
+from pf_adaptive.formats._inputs import InputSettings
+from pf_adaptive.formats._messages import map_from_message
+from pf_adaptive.formats._text import existing
+from pf_adaptive.formats._transforms import CLOCK_JUMP
+from pf_adaptive.localization._grid_map import GridMap
+from pf_adaptive.localization._pose import Pose
+from pf_adaptive.localization._readings import Reading
+
+_MAP = "nav_msgs/msg/OccupancyGrid"
+# Offline nothing is urgent, so readings may wait out a recorder's hiccup.
+_PATIENT_QUEUE = 400
+_PATIENT_SECONDS = 5.0
+_USUAL_LOSS = 5  # Readings lost at a bag's two ends, where odometry does not cover them.
+
+
+def open_recording(path: str | Path | Bag, inputs: InputSettings | None = None) -> "Recording":
+    """Open a bag or a CARMEN log, and find its topics and frames."""
+    inputs = inputs or InputSettings()
+    if isinstance(path, Bag):
+        return _BagRecording(path, inputs)
+    path = existing(path, "recording")
+    return _BagRecording(Bag(path), inputs) if is_bag(path) else _LogRecording(path, inputs)
+
+
+class Recording(ABC):
+    """A recording that can be read any number of times.
+
+    Attributes:
+        inputs: The settings, naming the topics and frames that were found.
+        count: About how many readings there are, for a progress bar.
+        notes: What was skipped or assumed so far.
+        bag: The bag, or None for a log.
+    """
+
+    path: Path
+    inputs: InputSettings
+    count: int
+    notes: Notes
+    bag: Bag | None = None
+
+    def readings(
+        self, start: float = 0.0, duration: float | None = None
+    ) -> Iterator[tuple[Reading, Pose]]:
+        """Stream readings with the base's odometry pose, which stays continuous at a clock jump.
+
+        Args:
+            start: Seconds to skip, from the first reading.
+            duration: Seconds to read from there, or None for all.
+
+        Raises:
+            InputError: There is no reading in that time.
+        """
+        end = math.inf if duration is None else start + duration
+        origin = newest = None
+        given = False
+        for reading, odometry in self._readings():
+            if origin is None or newest is None:
+                origin = newest = reading.stamp
+            if reading.stamp < newest - CLOCK_JUMP:
+                origin -= newest - reading.stamp
+                newest = reading.stamp
+            newest = max(newest, reading.stamp)
+            elapsed = round(newest - origin, 6)
+            if elapsed > end:
+                break
+            if elapsed >= start:
+                given = True
+                yield reading, odometry
+        if origin is None:
+            raise InputError(f"{self.path} has no usable reading.")
+        if not given:
+            where = f"ends {elapsed:.1f} s after its first" if elapsed < start else "has none then"
+            raise InputError(f"No reading lies at --start {start:g}: {self.path} {where}.")
+
+    def grid_map(self) -> GridMap | None:
+        """Return the first map that the recording holds, if it holds any."""
+        return None
+
+    @abstractmethod
+    def _readings(self) -> Iterator[tuple[Reading, Pose]]: ...
+
+
+class _LogRecording(Recording):
+    def __init__(self, path: Path, inputs: InputSettings) -> None:
+        self.path, self.inputs, self.notes = path, inputs, Notes()
+        self._log = CarmenLog(path, self.notes.add)
+        self.count = self._log.count
+
+    def _readings(self) -> Iterator[tuple[Reading, Pose]]:
+        return self._log.readings()
+
+
+class _BagRecording(Recording):
+    bag: Bag
+
+    def __init__(self, bag: Bag, inputs: InputSettings) -> None:
+        self.path, self.bag, self.notes = bag.path, bag, bag.notes
+        self._found = discover(bag, inputs)
+        self.inputs = self._found.inputs
+        self.count = sum(bag.topics[name].count for name in self.inputs.scan_topics)
+        pings = sum(bag.topics[name].count for name in self.inputs.sonar_topics)
+        self.count += round(pings / self._found.messages_per_sweep)
+
+    def grid_map(self) -> GridMap | None:
+        name = self.inputs.map_topic
+        maps = [each for each in self.bag.topics_of(_MAP) if "costmap" not in each]
+        if name == InputSettings.map_topic and len(maps) < 2:
+            topics = maps
+        else:
+            topics = [named_topic(self.bag, [_MAP], name, "map_topic")]
+        messages = self.bag.messages(topics) if topics else ()
+        return next((map_from_message(each.message) for each in messages), None)
+
+    def _readings(self) -> Iterator[tuple[Reading, Pose]]:
+        patient = replace(
+            self.inputs,
+            queue_size=max(self.inputs.queue_size, _PATIENT_QUEUE),
+            transform_tolerance=max(self.inputs.transform_tolerance, _PATIENT_SECONDS),
+        )
+        assembler = ReadingAssembler(patient)
+        jumps, shift, last = 0, None, None
+        for reading, odometry in self._assemble(assembler):
+            if assembler.jumps != jumps and last is not None:
+                shift = last.compose(odometry.inverse())
+            jumps, last = assembler.jumps, shift.compose(odometry) if shift else odometry
+            yield reading, last
+        if last is None:
+            wanted = assembler.waiting_for
+            cause = f"it lacks {wanted}" if wanted else "all are malformed"
+            raise InputError(f"The bag {self.path} has no usable reading: {cause}.")
+        if assembler.dropped.total() > _USUAL_LOSS or assembler.dropped["malformed"]:
+            counts = ", ".join(f"{count} ({why})" for why, count in assembler.dropped.items())
+            self.notes.add(f"Messages dropped: {counts}.")
+
+    def _assemble(self, assembler: ReadingAssembler) -> Iterator[tuple[Reading, Pose]]:
+        takers: dict[str, Callable[[Any], None]] = {
+            **dict.fromkeys(self._found.tf_topics, assembler.add_tf),
+            **dict.fromkeys(self._found.static_topics, partial(assembler.add_tf, static=True)),
+            **dict.fromkeys(filter(None, [self.inputs.odom_topic]), assembler.add_odometry),
+            **dict.fromkeys(self.inputs.scan_topics, assembler.add_scan),
+            **dict.fromkeys(self.inputs.sonar_topics, assembler.add_range),
+        }
+        for topic, _, message in self.bag.messages(takers):
+            takers[topic](message)
+            yield from assembler.drain()
+        yield from assembler.finish()
