@@ -26,7 +26,6 @@ class NodeSettings(ParameterSet):
     )
 
     # Map
-    map_topic: str = parameter("map", "Where the map comes from.")
     map_file: str = parameter(
         "", "A `map_server` YAML file to load and publish on `map_topic`, in place of a map server."
     )

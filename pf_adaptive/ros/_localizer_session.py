@@ -1,0 +1,153 @@
+"""All that the localizer node holds between configuration and cleanup."""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import OccupancyGrid
+from rclpy.subscription import Subscription
+from std_srvs.srv import Empty
+
+from pf_adaptive._errors import InputError
+from pf_adaptive.formats._inputs import InputSettings
+from pf_adaptive.formats._maps import load_map
+from pf_adaptive.formats._messages import map_from_message, stamp_of
+from pf_adaptive.formats._node_settings import NodeSettings
+from pf_adaptive.localization._pose import Pose
+from pf_adaptive.localization._readings import Reading
+from pf_adaptive.localization._settings import Settings
+from pf_adaptive.ros._conversions import header_message, map_message
+from pf_adaptive.ros._localizer_inputs import ExactStamps, Inputs
+from pf_adaptive.ros._localizer_leader import Follower
+from pf_adaptive.ros._localizer_outputs import Outputs, amcl_name
+from pf_adaptive.ros._localizer_problems import Problems
+from pf_adaptive.ros._localizer_start import Start, start_from_message
+from pf_adaptive.ros._localizer_worker import Worker
+from pf_adaptive.ros._node import BaseNode, best_effort, latched, optional_interface, reliable
+
+SetInitialPose = optional_interface("nav2_msgs/srv/SetInitialPose")
+_log = logging.getLogger("pf_adaptive")
+_NOT_FOR_READINGS = {"map_topic", "global_frame_id"}
+
+
+class Session:
+    """Joins the subscriptions and services to the worker, and the worker to the publishers."""
+
+    def __init__(self, node: BaseNode) -> None:
+        self._node = node
+        options = node.settings(NodeSettings)
+        own_map = load_map(options.map_file) if options.map_file else None
+        self._cleanups = ExitStack()
+        self._stamps = ExactStamps()
+        self.problems = Problems()
+        self.outputs = Outputs(node, self.problems, self._stamps.recall)
+        self.worker = Worker(node.settings(Settings), options, self.outputs)
+        self._follower = Follower(self._submit, self.worker.restart) if options.leader else None
+        self.inputs = self._open_inputs()
+        self._map_subscription: Subscription | None = None
+        if own_map:
+            self.worker.set_map(own_map)
+            self._serve_map(own_map)
+        else:
+            self._open_map()
+        if self._follower:
+            topic = f"{options.leader}/status"
+            self._subscribe(DiagnosticArray, topic, self._follower.add_status, reliable(100))
+        else:
+            self._offer_starts(options)
+        self.worker.start()
+
+    def set_active(self, active: bool) -> None:
+        self.inputs.active = active
+        self.outputs.set_active(active)
+
+    def destroy(self) -> None:
+        self.worker.stop()
+        self.outputs.destroy()
+        self.inputs.destroy()
+        if self._map_subscription:
+            self._node.destroy_subscription(self._map_subscription)
+        self._cleanups.close()
+
+    def reconfigure(self, names: Sequence[str]) -> None:
+        """Apply the node's changed parameters. The cloud is kept."""
+        changed, node = set(names), self._node
+        self.worker.options = node.settings(NodeSettings)
+        if changed & node.settings(Settings).as_dict().keys():
+            self.worker.configure(node.settings(Settings))
+        if changed & node.settings(InputSettings).as_dict().keys() - _NOT_FOR_READINGS:
+            old, self.inputs = self.inputs, self._open_inputs()
+            self.inputs.active = old.active
+            old.destroy()
+        if changed & {"odom_frame_id", "base_frame_id", "odom_topic"}:
+            self.worker.forget_odometry()
+        if "map_topic" in changed and self._map_subscription:
+            node.destroy_subscription(self._map_subscription)
+            self._open_map()
+
+    def _open_inputs(self) -> Inputs:
+        take = self._follower.add_reading if self._follower else self._submit
+        return Inputs(
+            self._node, self._stamps, take, self.outputs.skip, self.worker.forget_odometry
+        )
+
+    def _submit(self, reading: Reading, odometry: Pose) -> None:
+        self.worker.submit(reading, odometry, self.inputs.queue_size)
+
+    def _open_map(self) -> None:
+        topic = self._node.settings(InputSettings).map_topic
+        take = partial(self._take, "map", self._take_map)
+        self._map_subscription = self._node.create_subscription(
+            OccupancyGrid, topic, take, latched()
+        )
+
+    def _serve_map(self, grid_map: Any) -> None:
+        inputs = self._node.settings(InputSettings)
+        publisher = self._node.create_publisher(OccupancyGrid, inputs.map_topic, latched())
+        self._cleanups.callback(self._node.destroy_publisher, publisher)
+        header = header_message(self._node.get_clock().now().to_msg(), inputs.global_frame_id)
+        publisher.publish(map_message(header, grid_map))
+
+    def _offer_starts(self, options: NodeSettings) -> None:
+        kind = PoseWithCovarianceStamped
+        self._subscribe(kind, "initialpose", self._take_initial_pose, best_effort(10))
+        services = {
+            "reinitialize_global_localization": (Empty, lambda _: self.worker.restart(Start())),
+            "request_nomotion_update": (Empty, lambda _: self.worker.request_update()),
+            "set_initial_pose": (SetInitialPose, lambda each: self._take_initial_pose(each.pose)),
+        }
+        for name, (kind, handle) in services.items():
+            if kind:
+                answer = partial(self._answer, name, handle)
+                service = self._node.create_service(kind, amcl_name(name, options), answer)
+                self._cleanups.callback(self._node.destroy_service, service)
+
+    def _subscribe(self, kind: type, topic: str, handle: Callable[[Any], None], qos: Any) -> None:
+        take = partial(self._take, topic, handle)
+        subscription = self._node.create_subscription(kind, topic, take, qos)
+        self._cleanups.callback(self._node.destroy_subscription, subscription)
+
+    def _take(self, source: str, handle: Callable[[Any], None], message: Any) -> None:
+        try:
+            handle(message)
+        except InputError as error:
+            self.problems.report(InputError(f"Ignored a message on {source}. {error}"))
+
+    def _answer(self, name: str, handle: Callable[[Any], None], request: Any, response: Any) -> Any:
+        self._take(name, handle, request)
+        return response
+
+    def _take_map(self, message: OccupancyGrid) -> None:
+        if not (self.worker.has_map and self._node.settings(NodeSettings).first_map_only):
+            self.worker.set_map(map_from_message(message))
+
+    def _take_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
+        start = start_from_message(message, self._node.settings(InputSettings).global_frame_id)
+        stamp = stamp_of(message.header)
+        odometry = self.inputs.assembler.odometry_at(stamp) if stamp else None
+        self.worker.restart(start._replace(odometry=odometry))
+        _log.info("Starting at x %.3f, y %.3f, yaw %.3f.", *(start.pose or ()))
