@@ -134,7 +134,7 @@ def _point_mass_divergence(state: Floats, q: _Points) -> Divergence:
 def _queries(tree: cKDTree, weights: Floats, limit: int) -> tuple[Indices, Floats]:
     """The reference points to average over, and their shares.
 
-    In the tree's order a systematic draw is spread evenly through space, and searches hit the cache.
+    In the tree's order a systematic draw spreads evenly through space, and searches hit the cache.
     """
     ordered = weights[tree.indices]
     if len(weights) <= limit:
