@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pf_adaptive.evaluation._log import Columns, Log, interpolated, rows_at
-from pf_adaptive.evaluation._pairing import Pair, Pairer, Sample
+from pf_adaptive.evaluation._pairing import Pair, Pairer, Repeats, Sample
 from pf_adaptive.evaluation._reel import Reel, WorstMoments
 from pf_adaptive.evaluation._results import Results
 from pf_adaptive.evaluation._scoring import divergence, halves_divergence, manageable
@@ -18,8 +18,6 @@ from pf_adaptive.evaluation._track import STATES, Track
 from pf_adaptive.filtering._cloud import Cloud
 from pf_adaptive.localization._grid_map import GridMap
 from pf_adaptive.localization._pose import POSE_NAMES, Pose
-
-SECOND_REFERENCE = "reference_2"
 
 _RECENT = 2048  # Rows that a live step looks through.
 _SCORES = ("stamp", "particles", "kld", "stderr", "degenerate", "reference_age")
@@ -53,8 +51,8 @@ class Comparison:
     depend on which topic arrived first.
 
     Args:
-        reference: The name of the filter that the others are compared with. A filter named
-            ``reference_2`` is a second run of it, and gives the noise floor.
+        reference: The name of the filter that the others are compared with. That name with
+            ``_2`` appended is a second run of it, and gives the noise floor.
         filters: Names in the order to show them; others follow alphabetically.
         keep_history: If false, only recent steps are kept, on disk too.
     """
@@ -62,7 +60,7 @@ class Comparison:
     def __init__(
         self, reference: str = "reference", filters: Sequence[str] = (), keep_history: bool = True
     ) -> None:
-        self.reference = reference
+        self.reference, self.second_reference = reference, f"{reference}_2"
         self._order = list(filters)
         self._limit = None if keep_history else _RECENT
         self._timeline = Timeline()
@@ -71,7 +69,7 @@ class Comparison:
         self._worst = WorstMoments()
         self._map: GridMap | None = None
         self._reference_count = 0
-        self._previous: dict[str, Cloud] = {}
+        self._repeats = Repeats()
         self._scores: dict[str, Log] = {}
         self._means: dict[str, Log] = {}
         self._statuses: dict[str, Log] = {}
@@ -98,7 +96,7 @@ class Comparison:
 
         ``late_stamp`` marks a filter that stamps a cloud when it sends it, and may send it again.
         """
-        if late_stamp and self._is_repeat(name, cloud):
+        if late_stamp and self._repeats.seen(name, cloud):
             return []
         time = self._timeline.time(("cloud", name), stamp)
         sample = Sample(
@@ -107,7 +105,11 @@ class Comparison:
         if name == self.reference:
             self._reference_count += 1
             self._pairer.add_reference(sample)
-            floor = math.nan if SECOND_REFERENCE in self._order else halves_divergence(sample.cloud)
+            floor = (
+                math.nan
+                if self.second_reference in self._order
+                else halves_divergence(sample.cloud)
+            )
             self._log(name, sample, {"kld": floor})
         else:
             self._pairer.add_cloud(name, sample)
@@ -131,7 +133,7 @@ class Comparison:
         return self._score_pairs(final=True)
 
     def results(self) -> Results:
-        scored = self._scores.keys() - {self.reference, SECOND_REFERENCE}
+        scored = self._scores.keys() - {self.reference, self.second_reference}
         names = [name for name in self._order if name in scored] + sorted(scored - {*self._order})
         return Results(
             reference=self._track(self.reference) if self.reference in self._scores else None,
@@ -142,14 +144,6 @@ class Comparison:
             grid_map=self._map,
             frames=self._reel.frames(),
             worst=dict(self._worst.by_filter),
-        )
-
-    def _is_repeat(self, name: str, cloud: Cloud) -> bool:
-        previous, self._previous[name] = self._previous.get(name), cloud
-        return (
-            previous is not None
-            and np.array_equal(previous.states, cloud.states)
-            and np.array_equal(previous.weights, cloud.weights)
         )
 
     def _score_pairs(self, final: bool = False) -> list[Step]:
@@ -166,7 +160,7 @@ class Comparison:
         found = divergence(reference.cloud, sample.cloud)
         scores = {"kld": found.kld, "stderr": found.stderr, "degenerate": found.degenerate}
         self._log(name, sample, {**scores, "reference_age": sample.time - reference.time})
-        if name == SECOND_REFERENCE:
+        if name == self.second_reference:
             return None
         clouds = {self.reference: reference.cloud, name: sample.cloud}
         self._reel.add(reference.ordinal, sample.time, clouds)
@@ -198,7 +192,7 @@ class Comparison:
         return self._statuses[name]
 
     def _floor_source(self) -> str:
-        return SECOND_REFERENCE if SECOND_REFERENCE in self._scores else self.reference
+        return self.second_reference if self.second_reference in self._scores else self.reference
 
     def _track(self, name: str, live: bool = False) -> Track:
         """Join a filter's scores with statuses, floor and truth. If live, only the last."""

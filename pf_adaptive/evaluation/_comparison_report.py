@@ -15,7 +15,7 @@ from pf_adaptive.evaluation._reel import Frame
 from pf_adaptive.evaluation._results import Results, figures_of
 from pf_adaptive.evaluation._scoring import RESOLUTION
 from pf_adaptive.evaluation._significance import LEVEL, Difference
-from pf_adaptive.evaluation._track import Track
+from pf_adaptive.evaluation._track import STATES, Track
 from pf_adaptive.formats._output import write_csv, write_summary
 
 _FLOOR = "noise floor"
@@ -57,6 +57,13 @@ def warnings_of(results: Results) -> list[str]:
             found.append(
                 f"At {degenerate:,} of {len(track):,} steps of {track.name}, its cloud or the "
                 "reference's had too few distinct points for more than a rough figure."
+            )
+    if results.reference:
+        lost = int((results.reference.steps["state"] == STATES.index("lost")).sum())
+        if lost > len(results.reference) / 10:
+            found.append(
+                f"The reference was lost at {lost:,} of {len(results.reference):,} steps. "
+                "Check that the map and the start are right."
             )
     for name, count in results.unpaired.items():
         found.append(f"Clouds of {name} that had no reference at their time: {count:,}.")

@@ -55,6 +55,21 @@ class _NotYet(Exception):
     """The reference has not reached the cloud's time."""
 
 
+class Repeats:
+    """Notices a filter that sends its last cloud again, as those on a timer do."""
+
+    def __init__(self) -> None:
+        self._previous: dict[str, Cloud] = {}
+
+    def seen(self, name: str, cloud: Cloud) -> bool:
+        previous, self._previous[name] = self._previous.get(name), cloud
+        return (
+            previous is not None
+            and np.array_equal(previous.states, cloud.states)
+            and np.array_equal(previous.weights, cloud.weights)
+        )
+
+
 class Pairer:
     """Pairs clouds in bounded queues. The order in which topics arrive changes no pair."""
 
