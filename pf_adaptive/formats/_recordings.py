@@ -1,12 +1,13 @@
 """Bags and CARMEN logs as streams of readings with odometry."""
 
+import heapq
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pf_adaptive._errors import InputError
 from pf_adaptive.formats._assembler import ReadingAssembler
@@ -22,9 +23,9 @@ from pf_adaptive.localization._pose import Pose
 from pf_adaptive.localization._readings import Reading
 
 _MAP = "nav_msgs/msg/OccupancyGrid"
-# Offline nothing is urgent, so readings may wait out a recorder's hiccup.
-_PATIENT_QUEUE = 400
-_PATIENT_SECONDS = 5.0
+# A bag recorded over Wi-Fi holds some topics many seconds late. Offline, readings can wait for them.
+_PATIENT_QUEUE = 1_000
+_PATIENT_SECONDS = 20.0
 _USUAL_LOSS = 5  # Readings lost at a bag's two ends, where odometry does not cover them.
 
 
@@ -35,6 +36,18 @@ def open_recording(path: str | Path | Bag, inputs: InputSettings | None = None) 
         return _BagRecording(path, inputs)
     path = existing(path, "recording")
     return _BagRecording(Bag(path), inputs) if is_bag(path) else _LogRecording(path, inputs)
+
+
+def map_in(bag: Bag, inputs: InputSettings) -> GridMap | None:
+    """Return the first map of a bag, which need hold no readings."""
+    name = inputs.map_topic
+    maps = [each for each in bag.topics_of(_MAP) if "costmap" not in each]
+    if name == InputSettings.map_topic and len(maps) < 2:
+        topics = maps
+    else:
+        topics = [named_topic(bag, [_MAP], name, "map_topic")]
+    messages = bag.messages(topics) if topics else ()
+    return next((map_from_message(each.message) for each in messages), None)
 
 
 class Recording(ABC):
@@ -84,8 +97,15 @@ class Recording(ABC):
         if origin is None:
             raise InputError(f"{self.path} has no usable reading.")
         if not given:
-            where = f"ends {elapsed:.1f} s after its first" if elapsed < start else "has none then"
-            raise InputError(f"No reading lies at --start {start:g}: {self.path} {where}.")
+            if elapsed < start:
+                raise InputError(
+                    f"--start {start:g} is past the end: the readings of {self.path} span "
+                    f"{elapsed:.1f} s, and --start counts from the first."
+                )
+            raise InputError(
+                f"{self.path} has no reading from {start:g} to {end:g} s; the next is at "
+                f"{elapsed:g} s. Give a longer --duration."
+            )
 
     def grid_map(self) -> GridMap | None:
         """Return the first map that the recording holds, if it holds any."""
@@ -105,6 +125,12 @@ class _LogRecording(Recording):
         return self._log.readings()
 
 
+class _Ready(NamedTuple):
+    reading: Reading
+    odometry: Pose
+    jumps: int
+
+
 class _BagRecording(Recording):
     bag: Bag
 
@@ -117,14 +143,7 @@ class _BagRecording(Recording):
         self.count += round(pings / self._found.messages_per_sweep)
 
     def grid_map(self) -> GridMap | None:
-        name = self.inputs.map_topic
-        maps = [each for each in self.bag.topics_of(_MAP) if "costmap" not in each]
-        if name == InputSettings.map_topic and len(maps) < 2:
-            topics = maps
-        else:
-            topics = [named_topic(self.bag, [_MAP], name, "map_topic")]
-        messages = self.bag.messages(topics) if topics else ()
-        return next((map_from_message(each.message) for each in messages), None)
+        return map_in(self.bag, self.inputs)
 
     def _readings(self) -> Iterator[tuple[Reading, Pose]]:
         patient = replace(
@@ -134,11 +153,11 @@ class _BagRecording(Recording):
         )
         assembler = ReadingAssembler(patient)
         jumps, shift, last = 0, None, None
-        for reading, odometry in self._assemble(assembler):
-            if assembler.jumps != jumps and last is not None:
-                shift = last.compose(odometry.inverse())
-            jumps, last = assembler.jumps, shift.compose(odometry) if shift else odometry
-            yield reading, last
+        for ready in _in_order(self._assemble(assembler)):
+            if ready.jumps != jumps and last is not None:
+                shift = last.compose(ready.odometry.inverse())
+            jumps, last = ready.jumps, shift.compose(ready.odometry) if shift else ready.odometry
+            yield ready.reading, last
         if last is None:
             wanted = assembler.waiting_for
             cause = f"it lacks {wanted}" if wanted else "all are malformed"
@@ -147,7 +166,7 @@ class _BagRecording(Recording):
             counts = ", ".join(f"{count} ({why})" for why, count in assembler.dropped.items())
             self.notes.add(f"Messages dropped: {counts}.")
 
-    def _assemble(self, assembler: ReadingAssembler) -> Iterator[tuple[Reading, Pose]]:
+    def _assemble(self, assembler: ReadingAssembler) -> Iterator[_Ready]:
         takers: dict[str, Callable[[Any], None]] = {
             **dict.fromkeys(self._found.tf_topics, assembler.add_tf),
             **dict.fromkeys(self._found.static_topics, partial(assembler.add_tf, static=True)),
@@ -157,5 +176,16 @@ class _BagRecording(Recording):
         }
         for topic, _, message in self.bag.messages(takers):
             takers[topic](message)
-            yield from assembler.drain()
-        yield from assembler.finish()
+            yield from (_Ready(*each, assembler.jumps) for each in assembler.drain())
+        yield from (_Ready(*each, assembler.jumps) for each in assembler.finish())
+
+
+def _in_order(stream: Iterable[_Ready]) -> Iterator[_Ready]:
+    """Sort by stamp between clock jumps, holding back no more than ``_PATIENT_SECONDS``."""
+    held: list[tuple[int, float, int, _Ready]] = []
+    for order, ready in enumerate(stream):
+        heapq.heappush(held, (ready.jumps, ready.reading.stamp, order, ready))
+        due = (ready.jumps, ready.reading.stamp - _PATIENT_SECONDS)
+        while held[0][:2] < due or len(held) > 2 * _PATIENT_QUEUE:
+            yield heapq.heappop(held)[-1]
+    yield from (entry[-1] for entry in sorted(held))
