@@ -60,6 +60,7 @@ setup(
         "pyyaml>=5.4",
         "rosbags>=0.11",
         "scipy>=1.8",
+        "threadpoolctl>=3",
         "tqdm>=4.57",
     ],
     extras_require={

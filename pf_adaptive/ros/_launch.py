@@ -1,41 +1,45 @@
 """Turns a plan into ``launch_ros`` actions. Only launch files import this."""
 
+import atexit
 import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 
-from launch import Action, LaunchContext, LaunchDescription
 from pf_adaptive._parameters import ParameterSet, declarations
-from pf_adaptive.ros._plan import GRACE_PERIOD, NodePlan, Plan
+from pf_adaptive.ros._plan import GRACE_PERIOD, STOPPED, NodePlan, Plan, as_text
+from pf_adaptive.ros._rviz import rviz_program
 
 _Planner = Callable[[dict[str, str]], Plan]
 
 
-def launch_description(arguments: type[ParameterSet], make_plan: _Planner) -> LaunchDescription:
+def launch_description(
+    arguments: type[ParameterSet], make_plan: _Planner, **defaults: str
+) -> LaunchDescription:
     """Declare ``arguments``, and start the plan that ``make_plan`` makes from their text."""
     declared = declarations(arguments).values()
     names = {each.name for each in declared}
     return LaunchDescription(
         [
+            # This comes first, so that the plan can tell a given value from a declared default.
+            OpaqueFunction(
+                function=lambda context: _actions(make_plan(defaults | _given(context, names)))
+            ),
             *(
                 DeclareLaunchArgument(
-                    each.name, default_value=_as_text(each.default), description=each.description
+                    each.name,
+                    default_value=defaults.get(each.name, as_text(each.default)),
+                    description=each.description,
                 )
                 for each in declared
             ),
-            OpaqueFunction(function=lambda context: _actions(make_plan(_given(context, names)))),
         ]
     )
-
-
-def _as_text(value: Any) -> str:
-    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _given(context: LaunchContext, declared: set[str]) -> dict[str, str]:
@@ -53,6 +57,7 @@ def _given(context: LaunchContext, declared: set[str]) -> dict[str, str]:
 
 
 def _actions(plan: Plan) -> list[Action]:
+    atexit.register(plan.claim_domain().close)
     actions = [
         Node(
             package="pf_adaptive",
@@ -61,7 +66,7 @@ def _actions(plan: Plan) -> list[Action]:
             exec_name=node.name,
             namespace=node.namespace or None,
             remappings=list(node.remappings.items()),
-            ros_arguments=node.parameter_arguments(),
+            ros_arguments=node.ros_arguments(),
             additional_env={"PYTHONUNBUFFERED": "1", **plan.environment},
             output="screen",
             sigterm_timeout=str(GRACE_PERIOD),
@@ -69,11 +74,10 @@ def _actions(plan: Plan) -> list[Action]:
         )
         for node in plan.nodes
     ]
-    if plan.rviz_layout:
+    if plan.rviz_layout and (rviz := rviz_program()):
         actions.append(
             Node(
-                package="rviz2",
-                executable="rviz2",
+                executable=rviz,
                 arguments=["-d", str(plan.rviz_layout)],
                 parameters=[{"use_sim_time": True}],
                 additional_env=dict(plan.environment),
@@ -83,7 +87,7 @@ def _actions(plan: Plan) -> list[Action]:
 
 
 def _on_exit(node: NodePlan, event: ProcessExited, context: LaunchContext) -> list[Action]:
-    if context.is_shutdown and event.returncode <= 0:
+    if context.is_shutdown and event.returncode in STOPPED:
         return []
     failure = node.failure(event.returncode)
     if failure:

@@ -1,16 +1,22 @@
 """A plan: the nodes of a run with their parameters. ``ros2 launch`` and ``run`` both start it."""
 
+import errno
 import json
+import os
 import signal
+import socket
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
+from pf_adaptive._errors import InputError
 from pf_adaptive._parameters import ParameterSet, declarations
 
 # Seconds that a node has, once told to stop, to write its results.
 GRACE_PERIOD = 60
+# How a node that was told to stop may end: by itself, or before it could handle signals.
+STOPPED = (0, -signal.SIGINT, -signal.SIGTERM)
 
 _Arguments = TypeVar("_Arguments", bound=ParameterSet)
 _TRUTH_VALUES = {"true": True, "1": True, "false": False, "0": False}
@@ -24,6 +30,7 @@ class NodePlan:
         executable: Names ``lib/pf_adaptive/<executable>`` and ``ros/_<executable>.py``.
         parameters: By flat, dotted name.
         ends_run: The run is over, and has succeeded, when this node ends with status 0.
+        quiet: It logs only warnings and errors.
     """
 
     executable: str
@@ -32,10 +39,11 @@ class NodePlan:
     remappings: Mapping[str, str] = field(default_factory=dict)
     namespace: str = ""
     ends_run: bool = False
+    quiet: bool = False
 
-    def parameter_arguments(self) -> list[str]:
-        """Return the parameters as ROS arguments. JSON keeps text such as ``007`` text."""
-        words = []
+    def ros_arguments(self) -> list[str]:
+        """Return the log level and the parameters. JSON keeps text such as ``007`` text."""
+        words = ["--log-level", "warn"] if self.quiet else []
         for name, value in self.parameters.items():
             if value not in ((), []):  # ROS cannot tell the type of an empty list.
                 words += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
@@ -52,11 +60,40 @@ class NodePlan:
 
 @dataclass(frozen=True)
 class Plan:
-    """The nodes of a run, variables to add to their environment, and RViz's layout if it opens."""
+    """The nodes of a run.
+
+    Attributes:
+        environment: Variables to add to theirs.
+        rviz_layout: Given if RViz is to open.
+        exclusive: No other such run can share its ROS domain.
+    """
 
     nodes: tuple[NodePlan, ...]
     environment: Mapping[str, str] = field(default_factory=dict)
     rviz_layout: Path | None = None
+    exclusive: bool = False
+
+    def claim_domain(self) -> socket.socket:
+        """Refuse to start beside another run. The claim lasts until the result is closed."""
+        claim = socket.socket(socket.AF_UNIX)
+        domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+        try:
+            if self.exclusive:
+                # Such a name has no file, so even a killed run leaves nothing behind.
+                claim.bind(f"\0pf_adaptive run in domain {domain}")
+        except OSError as error:
+            if error.errno == errno.EADDRINUSE:
+                claim.close()
+                raise InputError(
+                    f"Another scenario is running in ROS domain {domain}. "
+                    "Wait for it, or give this one a ROS_DOMAIN_ID of its own."
+                ) from None
+        return claim
+
+
+def as_text(value: Any) -> str:
+    """Write a YAML value as it would be given after ``:=``."""
+    return value if isinstance(value, str) else json.dumps(value, default=str)
 
 
 def parse_arguments(kind: type[_Arguments], texts: Mapping[str, str]) -> _Arguments:

@@ -1,0 +1,2 @@
+title: "Chou et al.: a Kalman filter under bimodal noise"
+system: chou

@@ -1,0 +1,2 @@
+title: "Chou et al.: artificial dynamics against marginalisation"
+system: chou_parameter

@@ -1,0 +1,16 @@
+title: "Fox: global localization on a slow processor"
+parameters:
+  max_published_particles: 10000
+  # Each update lasts this long per particle on the simulated clock, and loses what comes meanwhile.
+  seconds_per_particle: 0.00005
+filters:
+  kld:
+    sample_size_rule: kld
+  im_apf:
+    sample_size_rule: im_apf
+  likelihood:
+    sample_size_rule: likelihood
+    likelihood_threshold: 100.0
+  fixed:
+    sample_size_rule: fixed
+    max_particles: 20000

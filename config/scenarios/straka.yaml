@@ -1,0 +1,2 @@
+title: "Straka and Šimandl: IM-APF against fixed sizes"
+system: straka

@@ -1,0 +1,2 @@
+title: "Vemula et al.: Gaussian filters on the univariate model"
+system: vemula

@@ -1,0 +1,2 @@
+title: "Vemula et al.: Gaussian filters on bearings-only tracking"
+system: vemula_bearings

@@ -1,0 +1,11 @@
+"""Fox's real-time case: a filter loses the readings that arrive while it updates."""
+
+from launch import LaunchDescription
+
+from pf_adaptive.ros._launch import launch_description
+from pf_adaptive.ros._scenario import RobotArguments
+from pf_adaptive.ros._scenario_plan import scenario_plan
+
+
+def generate_launch_description() -> LaunchDescription:
+    return launch_description(RobotArguments, scenario_plan, scenario="fox_real_time")

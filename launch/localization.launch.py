@@ -1,0 +1,11 @@
+"""KLD-sampling and IM-APF localize a robot, beside a reference and the monitor."""
+
+from launch import LaunchDescription
+
+from pf_adaptive.ros._launch import launch_description
+from pf_adaptive.ros._scenario import RobotArguments
+from pf_adaptive.ros._scenario_plan import scenario_plan
+
+
+def generate_launch_description() -> LaunchDescription:
+    return launch_description(RobotArguments, scenario_plan)

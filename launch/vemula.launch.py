@@ -1,0 +1,11 @@
+"""Vemula, Bugallo and Djurić's first system; ``scenario:=vemula_bearings`` for the second."""
+
+from launch import LaunchDescription
+
+from pf_adaptive.ros._launch import launch_description
+from pf_adaptive.ros._scenario import Arguments
+from pf_adaptive.ros._scenario_plan import scenario_plan
+
+
+def generate_launch_description() -> LaunchDescription:
+    return launch_description(Arguments, scenario_plan, scenario="vemula")

@@ -1,0 +1,200 @@
+"""The simulator or the player, and a localizer for each filter of a scenario."""
+
+import math
+import re
+from collections.abc import Mapping
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pf_adaptive._errors import InputError, suggestion
+from pf_adaptive._parameters import ParameterSet, declarations
+from pf_adaptive.formats._inputs import InputSettings
+from pf_adaptive.formats._maps import load_map
+from pf_adaptive.formats._node_settings import NodeSettings
+from pf_adaptive.formats._parameter_files import load_settings, read_parameters
+from pf_adaptive.localization._grid_map import GridMap
+from pf_adaptive.localization._settings import Settings, reference_settings
+from pf_adaptive.ros._cast import Cast, filter_seed
+from pf_adaptive.ros._node_parameters import PlayerSettings
+from pf_adaptive.ros._plan import NodePlan, as_text, parse_arguments
+from pf_adaptive.ros._playback import Playback
+from pf_adaptive.ros._rig import Rig, simulated_rig
+from pf_adaptive.ros._rviz import View
+from pf_adaptive.ros._scenario import REFERENCE, RobotArguments, Scenario
+from pf_adaptive.simulation._filters import OFFICE_SETTINGS
+from pf_adaptive.simulation._office import office_map
+from pf_adaptive.simulation._robot import STEPS, simulate
+
+_OF_RECORDINGS = ("truth", "start", "duration")
+_OF_SIMULATIONS = ("steps", "lidar")
+
+
+class _Stage(NamedTuple):
+    """The source's node, and what the filters must know of it."""
+
+    node: NodePlan
+    grid_map: GridMap
+    rig: Rig
+    settings: Settings
+
+
+def robot_cast(scenario: Scenario, texts: Mapping[str, str]) -> Cast:
+    """``texts`` holds launch arguments, parameters of all filters, and ``filter.parameter``."""
+    arguments, for_all, for_one = _sort(texts, [*scenario.filters, REFERENCE])
+    try:
+        listed = {name: _checked(values) for name, values in scenario.filters.items()}
+        shared = _checked(scenario.parameters)
+    except InputError as error:
+        raise InputError(f"In {scenario.path}: {error}") from None
+    shared |= _checked({}, arguments.params_file) | _start(arguments.initial_pose)
+    if arguments.recording:
+        stage = _player(arguments, _of(InputSettings, shared | for_all))
+    else:
+        stage = _simulator(arguments)
+
+    shared = _changes(stage.settings) | shared
+    values = {name: shared | own | for_all | for_one[name] for name, own in listed.items()}
+    values[REFERENCE] = _reference(shared | for_all, arguments) | for_one[REFERENCE]
+    filters = [
+        _localizer(name, own, arguments, stage.rig, primary=index == 0)
+        for index, (name, own) in enumerate(values.items())
+    ]
+    transforms = ["/tf", "/tf_static"] if find_spec("tf2_msgs") else []
+    topics = ["map", "odom", "sonar", "scan", "amcl_pose", *transforms]
+    details = {
+        "arguments": _changes(arguments),
+        "settings": {name: _of(Settings, own) for name, own in values.items()},
+    }
+    title = Path(arguments.recording).absolute().name if arguments.recording else scenario.title
+    return Cast(title, arguments, stage.node, filters, topics, View.of_map(stage.grid_map), details)
+
+
+def _sort(
+    texts: Mapping[str, str], filters: list[str]
+) -> tuple[RobotArguments, dict[str, Any], dict[str, dict[str, Any]]]:
+    """Tell launch arguments from the parameters of all filters, and from those of one."""
+    argument_names = RobotArguments().as_dict()
+    parameter_names = [*Settings().as_dict(), *InputSettings().as_dict(), *NodeSettings().as_dict()]
+    for_all = {}
+    for_one: dict[str, dict[str, Any]] = {name: {} for name in filters}
+    for name, text in texts.items():
+        owner, dot, rest = name.partition(".")
+        if name in parameter_names:
+            for_all[name] = text
+        elif dot and owner in filters:
+            for_one[owner] |= _checked({rest: text})
+        elif dot and rest in parameter_names:
+            raise InputError(f"{name} names no filter. The scenario has {', '.join(filters)}.")
+        elif name not in argument_names:
+            hint = suggestion(name, [*argument_names, *parameter_names])
+            raise InputError(f"Unknown argument or parameter {name!r}.{hint}")
+    arguments = parse_arguments(
+        RobotArguments, {name: text for name, text in texts.items() if name in argument_names}
+    )
+    for name in _OF_SIMULATIONS if arguments.recording else _OF_RECORDINGS:
+        if getattr(arguments, name):
+            mend = "Leave it out, or recording:=" if arguments.recording else "Add recording:=PATH"
+            source = "the simulator" if arguments.recording else "a recording"
+            raise InputError(f"Argument {name} is for {source}. {mend}.")
+    return arguments, _checked(for_all), for_one
+
+
+def _checked(values: Mapping[str, Any], file: str = "") -> dict[str, Any]:
+    """Return the localizer's parameters that ``values`` or ``file`` give, in their right types."""
+    words = [f"{name}:={as_text(value)}" for name, value in values.items()]
+    settings, inputs, node = load_settings(file or None, words)
+    given = {str(name).lower() for name in (*values, *(read_parameters(file) if file else ()))}
+    everything = settings.as_dict() | inputs.as_dict() | node
+    return {name: value for name, value in everything.items() if name in given}
+
+
+def _of(kind: type[ParameterSet], values: Mapping[str, Any]) -> dict[str, Any]:
+    names = {each.name for each in declarations(kind).values()}
+    return {name: value for name, value in values.items() if name in names}
+
+
+def _changes(settings: ParameterSet) -> dict[str, Any]:
+    defaults = type(settings)().as_dict()
+    return {name: value for name, value in settings.as_dict().items() if value != defaults[name]}
+
+
+def _start(text: str) -> dict[str, Any]:
+    if not text:
+        return {}
+    try:
+        x, y, yaw = map(float, re.findall(r"[^\s,;()\[\]]+", text))
+    except ValueError:
+        x = y = yaw = math.nan
+    if not math.isfinite(x + y + yaw):
+        raise InputError(f"Argument initial_pose must be three numbers, 'x y yaw', not {text!r}.")
+    pose = {"initial_pose.x": x, "initial_pose.y": y, "initial_pose.yaw": yaw}
+    return _checked({"set_initial_pose": True, **pose})
+
+
+def _absolute(path: str) -> str:
+    return str(Path(path).expanduser().absolute()) if path else ""
+
+
+def _simulator(arguments: RobotArguments) -> _Stage:
+    grid_map = load_map(arguments.map) if arguments.map else office_map()
+    if arguments.map:  # This refuses a map with no room to drive in.
+        next(simulate(grid_map, np.random.default_rng(arguments.seed)))
+    parameters = {
+        "map_file": _absolute(arguments.map),
+        "seed": arguments.seed,
+        "steps": arguments.steps or STEPS,
+        "lidar": arguments.lidar,
+    }
+    node = NodePlan("simulator", "simulator", parameters)
+    return _Stage(node, grid_map, simulated_rig(arguments.lidar), OFFICE_SETTINGS)
+
+
+def _player(arguments: RobotArguments, inputs: dict[str, Any]) -> _Stage:
+    options = PlayerSettings(
+        recording=_absolute(arguments.recording),
+        map_file=_absolute(arguments.map),
+        truth_file=_absolute(arguments.truth),
+        start=arguments.start,
+        duration=arguments.duration,
+    )
+    playback = Playback(options, InputSettings().updated(inputs))
+    # ROS cannot pass an empty list, for which a list of one empty name stands.
+    inputs = {
+        name: [""] if name == "sonar_topics" and not value else value
+        for name, value in inputs.items()
+    }
+    node = NodePlan("player", "player", {**inputs, **options.as_dict()})
+    return _Stage(node, playback.grid_map, playback.rig, Settings())
+
+
+def _reference(shared: dict[str, Any], arguments: RobotArguments) -> dict[str, Any]:
+    """The reference has the filters' models, and is never short of time."""
+    settings = Settings().updated(_of(Settings, shared))
+    fixed = reference_settings(settings, arguments.reference_particles)
+    return _of(NodeSettings, shared) | _changes(fixed) | {"seconds_per_particle": 0.0}
+
+
+def _localizer(
+    name: str, values: dict[str, Any], arguments: RobotArguments, rig: Rig, primary: bool
+) -> NodePlan:
+    """Topics, frames and mounts in ``values`` describe a recording, so they do not apply here."""
+    parameters = {
+        "global_start": True,
+        **_of(NodeSettings, values),
+        **_of(Settings, values),
+        **rig.parameters(),
+        "random_seed": filter_seed(arguments.seed, name),
+        "use_sim_time": True,
+        "autostart_node": True,
+        "primary": primary,
+        "reliable_inputs": arguments.lock_step,
+        "map_file": "",
+        # A scenario must neither use nor replace the pose that a real robot has saved.
+        "initialize_at_saved_pose": False,
+        "save_pose_rate": 0.0,
+        "bond_heartbeat_period": 0.0,
+    }
+    return NodePlan("localizer", name, parameters, quiet=not primary)
