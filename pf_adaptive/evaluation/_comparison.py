@@ -44,6 +44,11 @@ def filter_name(topic: str) -> str:
     return topic.strip("/").removesuffix("/particles")
 
 
+def second_name(reference: str) -> str:
+    """Name the second run of a reference, which gives the noise floor."""
+    return f"{reference}_2"
+
+
 class Comparison:
     """Takes clouds, statuses and truth as they come, and keeps memory bounded. Not thread-safe.
 
@@ -51,8 +56,7 @@ class Comparison:
     depend on which topic arrived first.
 
     Args:
-        reference: The name of the filter that the others are compared with. That name with
-            ``_2`` appended is a second run of it, and gives the noise floor.
+        reference: The name of the filter that the others are compared with. See ``second_name``.
         filters: Names in the order to show them; others follow alphabetically.
         keep_history: If false, only recent steps are kept, on disk too.
     """
@@ -60,7 +64,7 @@ class Comparison:
     def __init__(
         self, reference: str = "reference", filters: Sequence[str] = (), keep_history: bool = True
     ) -> None:
-        self.reference, self.second_reference = reference, f"{reference}_2"
+        self.reference, self.second_reference = reference, second_name(reference)
         self._order = list(filters)
         self._limit = None if keep_history else _RECENT
         self._timeline = Timeline()

@@ -15,7 +15,7 @@ from pf_adaptive.localization._pose import POSE_NAMES, Pose
 _QUEUED_CLOUDS = 64
 _QUEUED_READINGS = 2048
 _MAX_SKEW = 0.25  # Seconds between a cloud and a reference that has no reading at its time.
-_MAX_DELAY = 2.0  # Seconds from a reading to the late stamp of its cloud.
+MAX_DELAY = 2.0  # Seconds from a reading to the late stamp of its cloud.
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,7 @@ class Pairer:
         self._readings: deque[_Reading] = deque(maxlen=_QUEUED_READINGS)
         self._last_update: tuple[float, Pose] | None = None
         self._waiting: dict[str, deque[Sample]] = defaultdict(deque)
+        self._delays: dict[str, float] = defaultdict(float)
         self._update_times: dict[str, deque[float]] = defaultdict(
             lambda: deque(maxlen=_QUEUED_READINGS)
         )
@@ -122,16 +123,22 @@ class Pairer:
                     yield Pair(name, sample, reference)
 
     def _restamped(self, name: str, sample: Sample, final: bool) -> Sample:
-        """Give a late cloud the time of its filter's last pose, or else of the last reading."""
+        """Give a late cloud the time of one of its filter's poses, or else of a reading.
+
+        A stamp can lie past the next reading, so the delay nearest to the last one decides.
+        """
         if not sample.late or not self._readings:
             return sample
         latest = sample.time + SAME_TIME
         if self._readings[-1].time <= latest and not final:
             raise _NotYet
-        for times in (self._update_times[name], [each.time for each in self._readings]):
-            time = next((each for each in reversed(times) if each <= latest), -np.inf)
-            if sample.time - time <= _MAX_DELAY:
-                return replace(sample, time=time, stamp=sample.stamp - (sample.time - time))
+        for times in (self._update_times[name], (each.time for each in self._readings)):
+            delays = [sample.time - each for each in times if 0 <= latest - each <= MAX_DELAY]
+            if delays:
+                delay = min(delays, key=lambda each: abs(each - self._delays[name]))
+                if times is self._update_times[name]:
+                    self._delays[name] = delay
+                return replace(sample, time=sample.time - delay, stamp=sample.stamp - delay)
         return sample
 
     def _forget_update_times(self, name: str, until: float) -> None:

@@ -51,6 +51,11 @@ class Results:
         return self.reference.figure("noise_floor") if self.reference else math.nan
 
     @property
+    def has_errors(self) -> bool:
+        """Whether the truth is known at any step."""
+        return any(np.isfinite(track.steps["error"]).any() for track in self.filters)
+
+    @property
     def unit(self) -> str:
         """The unit of errors: metres on a map, and otherwise the state's own."""
         return "m" if self.grid_map or (self.reference and "yaw" in self.reference.estimate) else ""

@@ -1,0 +1,130 @@
+"""A reference that is run on a bag's own readings, in step with the recorded filters."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pf_adaptive._errors import InputError
+from pf_adaptive.evaluation._comparison import Comparison
+from pf_adaptive.evaluation._log import SAME_TIME
+from pf_adaptive.evaluation._starts import Start
+from pf_adaptive.evaluation._timeline import Timeline
+from pf_adaptive.formats._recordings import Recording
+from pf_adaptive.localization._grid_map import GridMap
+from pf_adaptive.localization._localizer import Estimate, Localizer
+from pf_adaptive.localization._pose import Pose
+from pf_adaptive.localization._readings import Reading
+from pf_adaptive.localization._settings import Settings
+
+
+class ComputedReference:
+    """Two runs of a large filter, which feed a comparison; the second gives the noise floor.
+
+    Besides their own updates, they weigh every reading that a recorded filter has weighed, so
+    that both describe the same posterior.
+
+    Args:
+        planned: Starts, each with the stamp of the reading at which it holds.
+
+    Attributes:
+        starts: Every start so far.
+        has_cloud: There has been an update since the last start.
+    """
+
+    def __init__(
+        self,
+        comparison: Comparison,
+        recording: Recording,
+        grid_map: GridMap,
+        settings: Settings,
+        rng: np.random.Generator,
+        planned: Sequence[tuple[float, Start]] = (),
+    ) -> None:
+        self._comparison = comparison
+        self._notes = recording.notes
+        self._runs = {
+            name: Localizer(grid_map, settings, np.random.default_rng(rng.integers(2**63)))
+            for name in (comparison.reference, comparison.second_reference)
+        }
+        self._planned = list(planned)
+        self._timeline = Timeline()
+        self._readings = self._timed(recording)
+        self._next = next(self._readings, None)
+        self._wanted: Start | None = None
+        self.starts: list[Start] = []
+        self.running = self.has_cloud = False
+
+    @property
+    def needs_start(self) -> bool:
+        return not self.running and self._wanted is None
+
+    def start(self, start: Start) -> None:
+        """Start at the next reading."""
+        for localizer in self._runs.values():
+            if start.pose is None:
+                localizer.start_global()
+            else:
+                localizer.start_at(start.pose, start.covariance)
+        self.starts.append(start)
+        self._wanted, self.running, self.has_cloud = None, True, False
+
+    def start_later(self, start: Start) -> None:
+        """Stop, and begin again at the reading that ``weigh`` is next asked for."""
+        self._wanted, self.running, self.has_cloud = start, False, False
+
+    def weigh(self, stream: str, stamp: float) -> None:
+        """Take the readings up to ``stamp``, and update on the last, as a filter has done."""
+        until = self._timeline.time(stream, stamp) + SAME_TIME
+        while self._next is not None and self._next[0] <= until:
+            _, reading, odometry = self._next
+            self._next = next(self._readings, None)
+            is_last = self._next is None or self._next[0] > until
+            planned = self._planned_at(reading.stamp)
+            if start := planned or (self._wanted if is_last else None):
+                self.start(start)
+                if start.weighed:  # An empty reading only ties the start to the odometry.
+                    reading = replace(reading, ranges=np.full(len(reading.ranges), math.nan))
+            # After such a start, any reading would be due, though the filter may have skipped it.
+            if self.running and (is_last or self.has_cloud or not self.starts[-1].weighed):
+                self._update(reading, odometry, forced=is_last)
+
+    def _planned_at(self, stamp: float) -> Start | None:
+        for index, (time, _) in enumerate(self._planned):
+            if abs(time - stamp) <= SAME_TIME:
+                return self._planned.pop(index)[1]
+        return None
+
+    def _timed(self, recording: Recording) -> Iterator[tuple[float, Reading, Pose]]:
+        for reading, odometry in recording.readings():
+            yield self._timeline.time(None, reading.stamp), reading, odometry
+
+    def _update(self, reading: Reading, odometry: Pose, forced: bool) -> None:
+        for name, localizer in self._runs.items():
+            try:
+                estimate = take_reading(localizer, reading, odometry, forced)
+            except InputError as error:
+                self._notes.add(f"The reference dropped readings: {error}")
+                return
+            if estimate.updated:
+                self.has_cloud = True
+                self._comparison.add_cloud(name, reading.stamp, estimate.cloud)
+            status = {
+                "updated": estimate.updated,
+                "particles": len(estimate.cloud),
+                "update_ms": estimate.update_ms,
+                "state": estimate.state,
+                **estimate.pose._asdict(),
+            }
+            self._comparison.add_status(name, reading.stamp, status)
+
+
+def take_reading(localizer: Localizer, reading: Reading, odometry: Pose, forced: bool) -> Estimate:
+    """Update. If ``forced``, weigh the reading even where the robot has not moved enough."""
+    estimate = localizer.update(reading, odometry)
+    # Only now, because a request also makes the next reading of every other sensor due.
+    if forced and not estimate.updated:
+        localizer.request_update()
+        estimate = localizer.update(reading, odometry)
+    return estimate
