@@ -8,6 +8,10 @@ from dataclasses import dataclass
 from pf_adaptive._limits import MAX_PARTICLES
 from pf_adaptive._parameters import ParameterSet, parameter
 
+# While the node is configured, these cannot change.
+READ_AT_CONFIGURE = frozenset(
+    ("primary", "leader", "leader_pose_topic", "map_file", "random_seed", "reliable_inputs")
+)
 _NO_EFFECT = "Accepted for Nav2's files, without effect."
 
 
@@ -22,7 +26,9 @@ class NodeSettings(ParameterSet):
     # Lifecycle
     autostart_node: bool = parameter(False, "Configure and activate without a lifecycle manager.")
     bond_heartbeat_period: float = parameter(
-        0.1, "Seconds between heartbeats to the lifecycle manager; 0 or less for no bond."
+        0.1,
+        "Seconds between heartbeats to the lifecycle manager; 0 or less for no bond.",
+        maximum=3600.0,
     )
 
     # Map
@@ -75,6 +81,11 @@ class NodeSettings(ParameterSet):
         "Another localizer's name. This one then starts where that one starts and updates on the "
         "same readings, so that their clouds can be compared.",
     )
+    leader_pose_topic: str = parameter(
+        "",
+        "As `leader`, for AMCL or Beluga: the topic of its pose. This one joins at the first pose, "
+        "or starts at `initialpose`, and updates on the scans whose stamps the poses carry.",
+    )
     reliable_inputs: bool = parameter(
         False, "Lose no reading: subscribe reliably, with long queues. For lock-step sources."
     )
@@ -90,3 +101,8 @@ class NodeSettings(ParameterSet):
     freespace_downsampling: bool = parameter(False, _NO_EFFECT)
     allow_parameter_qos_overrides: bool = parameter(True, _NO_EFFECT)
     introspection_mode: str = parameter("disabled", _NO_EFFECT)
+
+    @property
+    def is_led(self) -> bool:
+        """Whether another localizer chooses the readings to update on."""
+        return bool(self.leader or self.leader_pose_topic)

@@ -10,6 +10,7 @@ from pf_adaptive.ros._node import optional_interface, reliable
 
 BondStatus = optional_interface("bond/msg/Status")
 _TIMEOUT = 4.0  # Seconds of silence after which Nav2's servers count as dead.
+_SHORTEST_PERIOD = 0.01
 
 
 class Bond:
@@ -28,7 +29,9 @@ class Bond:
     def start(self, period: float) -> None:
         """Form a new bond, with a heartbeat every ``period`` seconds."""
         self._stopped.clear()
-        self._thread = threading.Thread(target=self._beat, args=(period,), daemon=True)
+        self._thread = threading.Thread(
+            target=self._beat, args=(max(period, _SHORTEST_PERIOD),), daemon=True
+        )
         self._thread.start()
 
     def stop(self) -> None:

@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,13 @@ from std_msgs.msg import Bool
 
 from pf_adaptive._errors import InputError
 from pf_adaptive.formats._inputs import InputSettings
-from pf_adaptive.formats._node_settings import NodeSettings
+from pf_adaptive.formats._node_settings import READ_AT_CONFIGURE, NodeSettings
 from pf_adaptive.localization._pose import Pose
 from pf_adaptive.localization._settings import Settings
 from pf_adaptive.ros._bond import Bond, BondStatus
 from pf_adaptive.ros._localizer_diagnostics import Diagnostics
 from pf_adaptive.ros._localizer_inputs import TFMessage
+from pf_adaptive.ros._localizer_problems import Problems
 from pf_adaptive.ros._localizer_session import Session, SetInitialPose
 from pf_adaptive.ros._localizer_start import SavedPose, Start
 from pf_adaptive.ros._localizer_worker import Worker
@@ -30,7 +32,6 @@ from pf_adaptive.ros._node import BaseNode, latched, run_node
 
 _TICK = 0.1  # Seconds.
 _DIAGNOSTICS_PERIOD = 1.0
-_READ_AT_CONFIGURE = {"primary", "leader", "map_file", "random_seed", "reliable_inputs"}
 _OFF_WITHOUT = {
     "tf2_msgs (no TF; odometry comes from its topic and mounts from parameters)": TFMessage,
     "nav2_msgs (no particle_cloud or set_initial_pose)": SetInitialPose,
@@ -45,14 +46,16 @@ class LocalizerNode(LifecycleNodeMixin, BaseNode):
         # Named so that the `amcl` section of a Nav2 parameter file applies.
         BaseNode.__init__(self, "amcl", Settings, InputSettings, NodeSettings)
         LifecycleNodeMixin.__init__(self)
+        self._guard_transitions()
         self._check_topics()
+        self._problems = Problems()
         self._session: Session | None = None
-        self._failure: InputError | None = None
+        self._failure: Exception | None = None
         self._last_pose: Pose | None = None
-        self._active = self._ready = False
+        self._active = self._ready = self._spinning = False
         self._bond: Bond | None = None
         self._saved_pose = SavedPose(self.get_namespace())
-        self._diagnostics = Diagnostics(self)
+        self._diagnostics = Diagnostics(self, self._problems)
         self._readiness = self.create_publisher(Bool, "~/ready", latched())
         self._done_at = {"diagnostics": -np.inf, "save": -np.inf}
         self.create_timer(_TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -63,15 +66,16 @@ class LocalizerNode(LifecycleNodeMixin, BaseNode):
             if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
                 raise self._failure or RuntimeError("The node could not be configured.")
             self.trigger_activate()
+        self._spinning = True
 
     def on_configure(self, state: Any) -> TransitionCallbackReturn:
         options = self.settings(NodeSettings)
         try:
-            self._session = Session(self)
-        except InputError as error:
+            self._session = Session(self, self._problems)
+        except Exception as error:  # rclpy would swallow it without a word.
             self._failure = error
-            if not options.autostart_node:
-                self.get_logger().error(str(error))
+            if self._spinning:
+                self._problems.report(error)
             return TransitionCallbackReturn.FAILURE
         if BondStatus and options.primary:
             self._bond = self._bond or Bond(self)
@@ -114,22 +118,46 @@ class LocalizerNode(LifecycleNodeMixin, BaseNode):
     def on_error(self, state: Any) -> TransitionCallbackReturn:
         return self.on_shutdown(state)
 
+    def survives(self, error: Exception) -> bool:
+        self._problems.report(error)
+        return True
+
     def close(self) -> None:
         self.on_shutdown(None)
 
     def reconfigure(self, names: Sequence[str]) -> None:
         self._check_topics()
         if self._session:
-            if fixed := _READ_AT_CONFIGURE.intersection(names):
+            if fixed := READ_AT_CONFIGURE.intersection(names):
                 raise InputError(f"Parameter {min(fixed)} can change only while unconfigured.")
             self._session.reconfigure(names)
 
+    def _guard_transitions(self) -> None:
+        """Answer a transition that the state does not allow. Before Kilted, rclpy raises."""
+        change_state = self._service_change_state.callback
+
+        def guarded(request: Any, response: Any) -> Any:
+            with suppress(RuntimeError):
+                response = change_state(request, response)
+            if not response.success and self._active and self.settings(NodeSettings).autostart_node:
+                self.get_logger().warning(
+                    "The node has started itself. Under a lifecycle manager, turn autostart off."
+                )
+            return response
+
+        self._service_change_state.callback = guarded
+
     def _check_topics(self) -> None:
-        inputs, leader = self.settings(InputSettings), self.settings(NodeSettings).leader
-        optional = {"odom_topic": inputs.odom_topic, "scan_topic": inputs.scan_topic}
+        inputs, options = self.settings(InputSettings), self.settings(NodeSettings)
+        optional = {
+            "odom_topic": inputs.odom_topic,
+            "scan_topic": inputs.scan_topic,
+            "leader": options.leader,
+            "leader_pose_topic": options.leader_pose_topic,
+        }
         topics = [
             ("map_topic", inputs.map_topic),
-            *((name, topic) for name, topic in {**optional, "leader": leader}.items() if topic),
+            *((name, topic) for name, topic in optional.items() if topic),
             *(("extra_scan_topics", topic) for topic in inputs.extra_scan_topics),
             *(("sonar_topics", topic) for topic in inputs.sonar_topics),
         ]
@@ -143,7 +171,7 @@ class LocalizerNode(LifecycleNodeMixin, BaseNode):
 
     def _start(self, options: NodeSettings, has_start: bool) -> Start | None:
         """Return where this activation starts; None to carry on, or to wait for a pose."""
-        if options.leader:
+        if options.is_led:
             return None
         if options.set_initial_pose:
             pose = Pose(options.initial_x, options.initial_y, options.initial_yaw)

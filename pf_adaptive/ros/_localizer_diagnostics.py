@@ -10,6 +10,7 @@ from rclpy.node import Node
 
 from pf_adaptive.ros._conversions import diagnostics_message
 from pf_adaptive.ros._localizer_outputs import figures
+from pf_adaptive.ros._localizer_problems import Problems
 from pf_adaptive.ros._localizer_session import Session
 from pf_adaptive.ros._node import reliable
 
@@ -21,8 +22,8 @@ _LEVELS = {"tracking": DiagnosticStatus.OK, "lost": DiagnosticStatus.ERROR}
 class Diagnostics:
     """Publishes the node's health, and logs a wait that drags on."""
 
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    def __init__(self, node: Node, problems: Problems) -> None:
+        self._node, self._problems = node, problems
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", reliable(10))
         self._counts: dict[str, int] = {}
         self._last_reading_at = time.monotonic()
@@ -49,12 +50,12 @@ class Diagnostics:
             wait and f"waiting for {wait}",
             "dropped_overload" in grown and "the filter is behind, so readings are dropped",
             "dropped_malformed" in grown and "malformed messages are dropped",
-            session and session.problems.recent,
+            self._problems.recent,
         ]
         if any(remarks):
             level = max(level, DiagnosticStatus.WARN)
         text = "; ".join(str(each) for each in (text, *remarks) if each)
-        values.update(counts, waiting_for=wait)
+        values.update(counts, errors=self._problems.count, waiting_for=wait)
         name = f"{self._node.get_fully_qualified_name()[1:]}: localization"
         now = self._node.get_clock().now().to_msg()
         self._publisher.publish(diagnostics_message(now, name, text, values, level))
@@ -67,7 +68,7 @@ class Diagnostics:
             not worker.has_map and "a map",
             worker.has_map and not worker.prepared and "the map to be prepared",
             not worker.has_start and "an initial pose",
-            inputs or (silent and worker.prepared and not worker.options.leader and "new readings"),
+            inputs or (silent and worker.prepared and not worker.options.is_led and "new readings"),
         ]
         return ", ".join(str(each) for each in waits if each)
 
@@ -88,5 +89,4 @@ def _counts(session: Session) -> dict[str, int]:
         "dropped_no_transform": dropped["no transform"] + dropped["queue full"],
         "dropped_malformed": dropped["malformed"],
         "clock_jumps": session.inputs.assembler.jumps,
-        "errors": session.problems.count,
     }

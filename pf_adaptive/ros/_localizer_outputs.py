@@ -28,7 +28,6 @@ from pf_adaptive.ros._conversions import (
     serialized_poses,
     transform_message,
 )
-from pf_adaptive.ros._localizer_problems import Problems
 from pf_adaptive.ros._localizer_start import Start
 from pf_adaptive.ros._node import BaseNode, best_effort, latched, optional_interface, reliable
 
@@ -53,10 +52,7 @@ class Outputs:
         counts: Of ``readings``, ``updates`` and ``skipped`` readings.
     """
 
-    def __init__(
-        self, node: BaseNode, problems: Problems, exact_stamp: Callable[[float], Time]
-    ) -> None:
-        self.problems = problems
+    def __init__(self, node: BaseNode, exact_stamp: Callable[[float], Time]) -> None:
         self.estimate: Estimate | None = None
         self.counts = Counter(readings=0, updates=0, skipped=0)
         self._node, self._exact_stamp = node, exact_stamp

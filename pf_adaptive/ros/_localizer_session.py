@@ -13,10 +13,11 @@ from rclpy.subscription import Subscription
 from std_srvs.srv import Empty
 
 from pf_adaptive._errors import InputError
-from pf_adaptive.formats._inputs import InputSettings
+from pf_adaptive.formats._inputs import InputSettings, frame_name
 from pf_adaptive.formats._maps import load_map
 from pf_adaptive.formats._messages import map_from_message, stamp_of
 from pf_adaptive.formats._node_settings import NodeSettings
+from pf_adaptive.localization._grid_map import GridMap
 from pf_adaptive.localization._pose import Pose
 from pf_adaptive.localization._readings import Reading
 from pf_adaptive.localization._settings import Settings
@@ -27,7 +28,7 @@ from pf_adaptive.ros._localizer_outputs import Outputs, amcl_name
 from pf_adaptive.ros._localizer_problems import Problems
 from pf_adaptive.ros._localizer_start import Start, start_from_message
 from pf_adaptive.ros._localizer_worker import Worker
-from pf_adaptive.ros._node import BaseNode, best_effort, latched, optional_interface, reliable
+from pf_adaptive.ros._node import BaseNode, latched, optional_interface, reliable
 
 SetInitialPose = optional_interface("nav2_msgs/srv/SetInitialPose")
 _log = logging.getLogger("pf_adaptive")
@@ -37,28 +38,24 @@ _NOT_FOR_READINGS = {"map_topic", "global_frame_id"}
 class Session:
     """Joins the subscriptions and services to the worker, and the worker to the publishers."""
 
-    def __init__(self, node: BaseNode) -> None:
-        self._node = node
+    def __init__(self, node: BaseNode, problems: Problems) -> None:
+        self._node, self._problems = node, problems
         options = node.settings(NodeSettings)
         own_map = load_map(options.map_file) if options.map_file else None
         self._cleanups = ExitStack()
         self._stamps = ExactStamps()
-        self.problems = Problems()
-        self.outputs = Outputs(node, self.problems, self._stamps.recall)
-        self.worker = Worker(node.settings(Settings), options, self.outputs)
-        self._follower = Follower(self._submit, self.worker.restart) if options.leader else None
+        self.outputs = Outputs(node, self._stamps.recall)
+        self.worker = Worker(node.settings(Settings), options, self.outputs, problems)
+        self._follower = Follower(self._submit, self.worker) if options.is_led else None
         self.inputs = self._open_inputs()
+        self._open_starts(options)
+        # Last, so that whoever has reached the node with a map can reach it with all else.
         self._map_subscription: Subscription | None = None
         if own_map:
             self.worker.set_map(own_map)
             self._serve_map(own_map)
         else:
             self._open_map()
-        if self._follower:
-            topic = f"{options.leader}/status"
-            self._subscribe(DiagnosticArray, topic, self._follower.add_status, reliable(100))
-        else:
-            self._offer_starts(options)
         self.worker.start()
 
     def set_active(self, active: bool) -> None:
@@ -105,16 +102,21 @@ class Session:
             OccupancyGrid, topic, take, latched()
         )
 
-    def _serve_map(self, grid_map: Any) -> None:
+    def _serve_map(self, grid_map: GridMap) -> None:
         inputs = self._node.settings(InputSettings)
         publisher = self._node.create_publisher(OccupancyGrid, inputs.map_topic, latched())
         self._cleanups.callback(self._node.destroy_publisher, publisher)
         header = header_message(self._node.get_clock().now().to_msg(), inputs.global_frame_id)
         publisher.publish(map_message(header, grid_map))
 
-    def _offer_starts(self, options: NodeSettings) -> None:
+    def _open_starts(self, options: NodeSettings) -> None:
+        if self._follower and options.leader:
+            self._subscribe(DiagnosticArray, f"{options.leader}/status", self._follower.add_status)
+            return
         kind = PoseWithCovarianceStamped
-        self._subscribe(kind, "initialpose", self._take_initial_pose, best_effort(10))
+        if self._follower:
+            self._subscribe(kind, options.leader_pose_topic, self._follower.add_pose)
+        self._subscribe(kind, "initialpose", self._take_initial_pose)
         services = {
             "reinitialize_global_localization": (Empty, lambda _: self.worker.restart(Start())),
             "request_nomotion_update": (Empty, lambda _: self.worker.request_update()),
@@ -126,16 +128,16 @@ class Session:
                 service = self._node.create_service(kind, amcl_name(name, options), answer)
                 self._cleanups.callback(self._node.destroy_service, service)
 
-    def _subscribe(self, kind: type, topic: str, handle: Callable[[Any], None], qos: Any) -> None:
+    def _subscribe(self, kind: type, topic: str, handle: Callable[[Any], None]) -> None:
         take = partial(self._take, topic, handle)
-        subscription = self._node.create_subscription(kind, topic, take, qos)
+        subscription = self._node.create_subscription(kind, topic, take, reliable(100))
         self._cleanups.callback(self._node.destroy_subscription, subscription)
 
     def _take(self, source: str, handle: Callable[[Any], None], message: Any) -> None:
         try:
             handle(message)
         except InputError as error:
-            self.problems.report(InputError(f"Ignored a message on {source}. {error}"))
+            self._problems.report(InputError(f"Ignored a message on {source}. {error}"))
 
     def _answer(self, name: str, handle: Callable[[Any], None], request: Any, response: Any) -> Any:
         self._take(name, handle, request)
@@ -144,6 +146,9 @@ class Session:
     def _take_map(self, message: OccupancyGrid) -> None:
         if not (self.worker.has_map and self._node.settings(NodeSettings).first_map_only):
             self.worker.set_map(map_from_message(message))
+            frame = frame_name(message.header.frame_id)
+            if frame not in ("", wanted := self._node.settings(InputSettings).global_frame_id):
+                _log.warning("The map is in frame %.60r, but global_frame_id is %r.", frame, wanted)
 
     def _take_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
         start = start_from_message(message, self._node.settings(InputSettings).global_frame_id)

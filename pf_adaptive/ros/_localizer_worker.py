@@ -17,6 +17,7 @@ from pf_adaptive.localization._pose import Pose
 from pf_adaptive.localization._readings import Reading
 from pf_adaptive.localization._settings import Settings
 from pf_adaptive.ros._localizer_outputs import Outputs
+from pf_adaptive.ros._localizer_problems import Problems
 from pf_adaptive.ros._localizer_start import Start
 from pf_adaptive.simulation._virtual_clock import VirtualClock
 
@@ -43,13 +44,15 @@ class Worker(threading.Thread):
         latency: Seconds that the last reading spent in the queue and the filter.
     """
 
-    def __init__(self, settings: Settings, options: NodeSettings, outputs: Outputs) -> None:
+    def __init__(
+        self, settings: Settings, options: NodeSettings, outputs: Outputs, problems: Problems
+    ) -> None:
         super().__init__(name="localizer", daemon=True)
         self.options = options
         self.has_map = self.prepared = self.has_start = False
         self.overflows = 0
         self.latency = 0.0
-        self._settings, self._outputs = settings, outputs
+        self._settings, self._outputs, self._problems = settings, outputs, problems
         self._localizer: Localizer | None = None
         self._clock = VirtualClock()
 
@@ -109,7 +112,7 @@ class Worker(threading.Thread):
             try:
                 task()
             except Exception as error:  # The robot needs the next reading handled all the same.
-                self._outputs.problems.report(error)
+                self._problems.report(error)
 
     def _request(self, kind: str, task: Callable[[], None]) -> None:
         with self._changed:
@@ -169,12 +172,14 @@ class Worker(threading.Thread):
                 localizer.start_at(start.pose, start.covariance)
             elif start:
                 localizer.start_global()
-            if forced or self.options.leader:
+            if forced or self.options.is_led:
                 localizer.request_update()
             estimate = localizer.update(job.reading, job.odometry)
             self._outputs.publish(estimate, job.reading.sensor, job.odometry, start)
         except Exception as error:
-            self._outputs.problems.report(error)
+            with self._changed:  # The start itself may have failed.
+                self.has_start = localizer.started or self._start is not None
+            self._problems.report(error)
             self._skip(job, str(error))
             return
         if estimate.updated:

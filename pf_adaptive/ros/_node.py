@@ -94,6 +94,10 @@ class BaseNode(Node):
         """
         raise InputError(f"Parameter {names[0]} is read only at start-up.")
 
+    def survives(self, error: Exception) -> bool:
+        """Return whether the node goes on after a callback has raised ``error``."""
+        return False
+
     def close(self) -> None:
         """Finish the node's work. It runs once, after the last callback, and may still publish."""
 
@@ -142,16 +146,12 @@ def run_node(create: Callable[[], BaseNode], arguments: Sequence[str] | None = N
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda caught, _frame: signals.append(caught))
-    # rclpy's own handlers would end the context before the node can publish its last words.
-    rclpy.init(
-        args=None if arguments is None else list(arguments),
-        signal_handler_options=SignalHandlerOptions.NO,
-    )
     relay = _RosLogHandler()
     _log.addHandler(relay)
     _log.setLevel(logging.INFO)
     _log.propagate = False
     try:
+        _start_ros(arguments)
         node = create()
         relay.logger = node.get_logger()
         _spin(node, lambda: bool(signals))
@@ -159,8 +159,20 @@ def run_node(create: Callable[[], BaseNode], arguments: Sequence[str] | None = N
         print("error:", " ".join(str(error).splitlines()), file=sys.stderr)
         return 2
     finally:
-        rclpy.try_shutdown()
+        if rclpy.ok():
+            rclpy.shutdown()
     return 0
+
+
+def _start_ros(arguments: Sequence[str] | None) -> None:
+    try:
+        # rclpy's own handlers would end the context before the node can publish its last words.
+        rclpy.init(
+            args=None if arguments is None else list(arguments),
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+    except RuntimeError as error:
+        raise InputError(f"ROS cannot start. {str(error).partition(', at /')[0]}") from None
 
 
 def _spin(node: BaseNode, interrupted: Callable[[], bool]) -> None:
@@ -168,7 +180,11 @@ def _spin(node: BaseNode, interrupted: Callable[[], bool]) -> None:
     executor.add_node(node)
     try:
         while not (node.finished or interrupted()):
-            executor.spin_once(timeout_sec=0.2)
+            try:
+                executor.spin_once(timeout_sec=0.2)
+            except Exception as error:
+                if not (rclpy.ok() and node.survives(error)):
+                    raise
     finally:
         node.close()
         executor.shutdown()
