@@ -3,7 +3,6 @@
   ros__parameters:
     scan_topic: ""
     sonar_topics: [sonar]
-    odom_topic: pose
     base_frame_id: base_link
     # The nominal mounts, from left to right: x (m), y (m) and yaw (rad) of each.
     mount_frames: [sonar_0, sonar_1, sonar_2, sonar_3, sonar_4, sonar_5, sonar_6, sonar_7]

@@ -1,7 +1,9 @@
 """What the files of all kinds of bag have in common.
 
-rosbags decodes the messages, but its readers need a bag's index, which a crash never writes, and
-hold one entry per message for ROS 1. These readers walk the records instead.
+rosbags decodes every message, but the files are walked here. Its readers refuse a file that a
+crash left without its index, ignore SQLite's journal, unpack chunks without a limit, and hold an
+entry for each message of a ROS 1 bag. A walk that survives damage also reads a whole file, so there
+is one path for both; the tests hold it to rosbags' result on whole files.
 """
 
 import heapq

@@ -17,7 +17,7 @@ from pf_adaptive.formats import _mcap, _ros1_bag, _sqlite_bag
 from pf_adaptive.formats._bag_files import BagFile, Channel, merge_by_time
 from pf_adaptive.formats._message_types import Decoder, type_name
 from pf_adaptive.formats._output import explain_full_disk
-from pf_adaptive.formats._text import existing
+from pf_adaptive.formats._text import head_of, rereadable
 from pf_adaptive.formats._unpacking import (
     ZSTD_MAGIC,
     DamagedDataError,
@@ -34,6 +34,7 @@ _FILE_NAME = re.compile(
     r"(?P<bag>.*?)((_\d{4}([-_]\d\d){5})?_\d+)?\.(db3|mcap|bag|bag\.active)(\.zstd?)?",
     re.IGNORECASE,
 )
+_LOG_NAME = re.compile(r"\.(clf|log)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 _MAGICS = (_mcap.MAGIC, _ros1_bag.MAGIC[:8], _sqlite_bag.MAGIC, ZSTD_MAGIC)
 
 
@@ -66,12 +67,12 @@ def is_bag(path: Path) -> bool:
     """Tell by content, then by name, whether an existing path is meant as a bag."""
     if path.is_dir() or path.name.lower() == METADATA:
         return True
-    return _head(path).startswith(_MAGICS) or bool(_FILE_NAME.fullmatch(path.name))
+    return head_of(path).startswith(_MAGICS) or bool(_FILE_NAME.fullmatch(path.name))
 
 
 def open_bag(path: str | Path) -> "Bag":
     """Open a bag's folder, its ``metadata.yaml``, or one ``.mcap``, ``.db3`` or ``.bag`` file."""
-    return Bag(existing(path, "bag"))
+    return Bag(rereadable(path, "bag"))
 
 
 class Bag:
@@ -141,9 +142,9 @@ class Bag:
         return sorted(files, key=lambda file: file.start)
 
     def _open_file(self, path: Path) -> BagFile:
-        if _head(path).startswith(ZSTD_MAGIC):
+        if head_of(path).startswith(ZSTD_MAGIC):
             path = self._unpacked(path)
-        head = _head(path)
+        head = head_of(path)
         if head.startswith(_mcap.MAGIC):
             return _mcap.McapFile(path, self.notes.add)
         if head.startswith(_ros1_bag.MAGIC):
@@ -181,11 +182,6 @@ def _absolute(topic: str) -> str:
     return topic if topic.startswith("/") else "/" + topic
 
 
-def _head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(16)
-
-
 def _bag_files(folder: Path) -> dict[str, Path]:
     """Return a folder's bag files by name. One that is there unpacked stands for its archive."""
     files: dict[str, Path] = {}
@@ -205,6 +201,7 @@ def _files_in(folder: Path, notes: Notes) -> list[Path]:
         inner = sorted(each for each in folder.iterdir() if each.is_dir() and _bag_files(each))
         if len(inner) == 1 and not (folder / METADATA).exists():
             return _files_in(inner[0], notes)
+        inner = inner or sorted(each for each in folder.iterdir() if _LOG_NAME.search(each.name))
         choices = f" Choose one of: {', '.join(map(str, inner))}." if inner else ""
         raise InputError(f"The folder {folder} has no .mcap, .db3 or .bag file.{choices}")
     listed = _listed_files(folder, notes)

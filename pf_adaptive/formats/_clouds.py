@@ -1,6 +1,7 @@
 """Cloud files: CSV with a header, or ``.npy``."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,35 +10,46 @@ from pf_adaptive._arrays import Floats
 from pf_adaptive._errors import InputError
 from pf_adaptive._limits import MAX_PARTICLES
 from pf_adaptive.filtering._cloud import ANGLE_NAMES, Cloud
-from pf_adaptive.formats._tables import read_table
-from pf_adaptive.formats._text import existing_file
+from pf_adaptive.formats._tables import Table, read_table
+from pf_adaptive.formats._text import existing_file, head_of
 
-_WEIGHT_NAMES = ("weight", "weights")
+_WEIGHT_NAMES = {"weight": "weight", "logweight": "log_weight"}
 _NAME_AND_UNIT = re.compile(r"(.*?)(?:\s*[(\[]\s*(.*?)\s*[)\]]|[ _](m|rad|deg))?", re.DOTALL)
 _DEGREES = ("deg", "degree", "degrees", "°")
 
 
-def load_cloud(path: str | Path) -> Cloud:
+def load_cloud(path: str | Path, names: Sequence[str] = ()) -> Cloud:
     """Read a cloud. A ``weight`` column holds weights; ``yaw``, ``theta``, ``heading`` are angles.
 
-    A structured ``.npy`` array names its columns. A plain one, of shape (N, d) or (N,), has equal
-    weights and the dimensions ``x0``, ``x1``, …
+    ``names`` serve a file that does not name its columns. Without them, a plain array of shape
+    (N, d) or (N,) has equal weights and the dimensions ``x0``, ``x1``, …
     """
     path = existing_file(path, "cloud")
-    with path.open("rb") as file:
-        is_array = file.read(6) == b"\x93NUMPY"
-    header, values = _read_array(path) if is_array else _read_csv(path)
+    is_array = head_of(path).startswith(b"\x93NUMPY")
+    header, values = _read_array(path) if is_array else read_table(path, "cloud")
     _check_size(path, len(values))
+    width = values.shape[1]
+    if header is None and not names and not is_array:
+        raise InputError(
+            f"The cloud {path} needs a header that names its {width} columns, such as "
+            "x,y,yaw,weight. Add one, or give --columns."
+        )
+    header = header or tuple(names) or tuple(f"x{axis}" for axis in range(width))
+    if len(header) != width:
+        raise InputError(f"The cloud {path} has {width} columns, not the {len(header)} named.")
     columns = _columns(path, header, values)
-    weights = columns.pop("weight", np.ones(len(values)))
+    weights, log_weights = columns.pop("weight", None), columns.pop("log_weight", None)
     if not columns:
         raise InputError(f"The cloud {path} has no column besides its weights.")
+    states = np.column_stack(list(columns.values()))
+    if weights is None:
+        return Cloud(states, log_weights, tuple(columns))
     if (weights < 0).any() or not weights.any():
         raise InputError(
             f"The weights in the cloud {path} must not be negative or all zero. "
-            "Give weights, not their logarithms."
+            "If they are logarithms, name the column log_weight."
         )
-    return Cloud.from_weights(np.column_stack(list(columns.values())), weights, tuple(columns))
+    return Cloud.from_weights(states, weights, tuple(columns))
 
 
 def _check_size(path: Path, count: int) -> None:
@@ -45,17 +57,7 @@ def _check_size(path: Path, count: int) -> None:
         raise InputError(f"The cloud {path} has {count:,} rows, not 1 to {MAX_PARTICLES:,}.")
 
 
-def _read_csv(path: Path) -> tuple[tuple[str, ...], Floats]:
-    table = read_table(path, "cloud")
-    if table.header is None:
-        raise InputError(
-            f"The cloud {path} needs a header that names its {table.values.shape[1]} columns, "
-            "such as x,y,yaw,weight."
-        )
-    return table.header, table.values
-
-
-def _read_array(path: Path) -> tuple[tuple[str, ...], Floats]:
+def _read_array(path: Path) -> Table:
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     except Exception as error:  # A damaged header raises whatever Python's parser does.
@@ -73,17 +75,16 @@ def _read_array(path: Path) -> tuple[tuple[str, ...], Floats]:
         )
     if not np.isfinite(array).all():
         raise InputError(f"The cloud {path} holds NaN or infinity.")
-    header = [name.lower() for name in names or (f"x{axis}" for axis in range(array.shape[1]))]
-    return tuple(header), np.array(array, dtype=np.float64)
+    return Table(names, np.array(array, dtype=np.float64))
 
 
 def _columns(path: Path, header: tuple[str, ...], values: Floats) -> dict[str, Floats]:
     columns: dict[str, Floats] = {}
     for title, column in zip(header, values.T, strict=True):
-        parts = _NAME_AND_UNIT.fullmatch(title)
+        parts = _NAME_AND_UNIT.fullmatch(title.strip().lower())
         assert parts is not None
-        name, unit = parts[1] or title, parts[2] or parts[3]
-        name = "weight" if name in _WEIGHT_NAMES else name
+        name, unit = parts[1] or parts[0], parts[2] or parts[3]
+        name = _WEIGHT_NAMES.get(re.sub("[ _-]", "", name).removesuffix("s"), name)
         if name in ("", "index") and (np.diff(column) > 0).all() and not (column % 1).any():
             continue  # The row numbers that pandas and R add.
         if not name or name in columns:

@@ -7,6 +7,7 @@ import math
 import os
 import shutil
 import tempfile
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -43,11 +44,11 @@ def check_results_folder(path: str | Path, names: Iterable[str] = _RESULTS) -> N
 
 
 @contextmanager
-def results_folder(path: str | Path) -> Iterator[Path]:
+def results_folder(path: str | Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
     """Yield an empty staging folder, whose content moves into ``path`` if the block succeeds.
 
-    An earlier run's results are then removed, so that two runs never mix. Other files stay.
-    If the block fails, ``path`` is left as it was.
+    It replaces earlier results of the same names, and removes those named in ``outdated``. Other
+    files stay. If the block fails, ``path`` is left as it was.
     """
     folder = Path(path).expanduser()
     check_results_folder(folder, ())
@@ -59,8 +60,8 @@ def results_folder(path: str | Path) -> Iterator[Path]:
             work = Path(tempfile.mkdtemp(prefix=_STAGING_PREFIX, dir=folder))
             (work / "new").mkdir()
             yield work / "new"
-            _seal(work / "new")
-        _publish(work / "new", folder)
+            _seal(work / "new", folder)
+        _publish(work / "new", folder, outdated)
     finally:
         if work is not None and not (work / "kept").exists():
             shutil.rmtree(work, ignore_errors=True)
@@ -144,38 +145,49 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def _files(folder: Path, name: str) -> dict[str, int]:
-    """Return the size of each file at or below ``folder / name``, by its path in ``folder``."""
+def _files(folder: Path, name: str) -> dict[str, Path]:
+    """Return each file at or below ``folder / name``, by its path in ``folder``."""
     top = folder / name
     paths = top.rglob("*") if top.is_dir() and not top.is_symlink() else [top]
-    return {
-        each.relative_to(folder).as_posix(): each.lstat().st_size
-        for each in paths
-        if each.is_symlink() or not each.is_dir()
-    }
+    files = (each for each in paths if each.is_symlink() or not each.is_dir())
+    return {each.relative_to(folder).as_posix(): each for each in files}
+
+
+def _checksum(path: Path) -> int:
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            checksum = zlib.crc32(block, checksum)
+    return checksum
 
 
 def _is_ours(folder: Path, name: str, made: Mapping[str, int]) -> bool:
-    return all(made.get(file) == size for file, size in _files(folder, name).items())
+    return all(
+        key in made and file.is_file() and not file.is_symlink() and made[key] == _checksum(file)
+        for key, file in _files(folder, name).items()
+    )
 
 
 def _read_manifest(folder: Path) -> dict[str, int]:
+    """Return the checksum of each file that earlier runs left in ``folder``."""
     try:
-        return dict(json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))["files"])
-    except (OSError, ValueError, KeyError, TypeError):
+        files = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))["files"]
+        return {key: checksum for key, checksum in files.items() if (folder / key).exists()}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}
 
 
-def _seal(staging: Path) -> None:
+def _seal(staging: Path, folder: Path) -> None:
     """List what was made, and force it to disk: some file systems report being full only then."""
     files = _files(staging, "")
-    for name in files:
-        with (staging / name).open("rb") as file:
+    for path in files.values():
+        with path.open("rb") as file:
             os.fsync(file.fileno())
-    write_summary(staging / _MANIFEST, {"files": files})
+    made = _read_manifest(folder) | {key: _checksum(path) for key, path in files.items()}
+    write_summary(staging / _MANIFEST, {"files": made})
 
 
-def _publish(staging: Path, folder: Path) -> None:
+def _publish(staging: Path, folder: Path, outdated: Iterable[str]) -> None:
     """Swap the old results for the new by renaming alone, and swap back if that fails."""
     names = sorted(each.name for each in staging.iterdir() if each.name != _MANIFEST)
     try:
@@ -184,13 +196,9 @@ def _publish(staging: Path, folder: Path) -> None:
         kept = staging.rename(staging.with_name("kept"))
         raise InputError(f"{error} This run's results are in {kept}.") from None
     made = _read_manifest(folder)
-    tops = {_MANIFEST, *names, *(str(file).split("/")[0] for file in made)}
-    old = [
-        each
-        for each in folder.iterdir()
-        if each.name in tops and (each.name == _MANIFEST or _is_ours(folder, each.name, made))
-    ]
-    moves = [(each, staging.with_name(f"old-{each.name}")) for each in old]
+    old = {_MANIFEST, *names, *(name for name in outdated if _is_ours(folder, name, made))}
+    moves = [(folder / name, staging.with_name(f"old-{name}")) for name in sorted(old)]
+    moves = [move for move in moves if os.path.lexists(move[0])]
     moves += [(staging / name, folder / name) for name in (_MANIFEST, *names)]
     try:
         for source, target in moves:

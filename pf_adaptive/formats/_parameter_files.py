@@ -24,13 +24,15 @@ _SETS = (Settings, InputSettings, NodeSettings)
 _OF_EVERY_NODE = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
-def read_parameters(path: str | Path, node_names: Sequence[str] = _NODE_NAMES) -> dict[str, Any]:
+def read_parameters(
+    path: str | Path, node_names: Sequence[str] = _NODE_NAMES, namespace: str = ""
+) -> dict[str, Any]:
     """Return a node's parameters by dotted name, from a ROS 2 parameter file or a bare mapping.
 
-    A wildcard's values give way to the node's own. The node may be in any one namespace. A file
-    with a single node serves whatever that node is called.
+    A wildcard's values give way to the node's own. The node may be in any one namespace; of
+    several, ``namespace`` chooses. A file with a single node serves whatever that node is called.
     """
-    shared, own = _read_sections(path, node_names)
+    shared, own = _read_sections(path, node_names, namespace)
     return shared | own
 
 
@@ -69,15 +71,15 @@ def load_settings(
     Returns:
         The filter's settings, the inputs', and the checked values given for ``NodeSettings``.
     """
-    known = _declared()
     values: dict[str, Any] = {}
     if path is not None:
         shared, own = _read_sections(path, _NODE_NAMES)
         try:
-            values = _checked(_meant_for_us(shared, known) | own, known)
+            # A wildcard section may also hold other nodes' parameters.
+            values = checked_parameters(shared, lenient=True) | checked_parameters(own)
         except InputError as error:
             raise InputError(f"In {path}: {error}") from None
-    values |= _checked(parse_assignments(assignments), known)
+    values |= checked_parameters(parse_assignments(assignments))
     settings, inputs, node = (
         {
             each.name: values[each.name]
@@ -89,22 +91,27 @@ def load_settings(
     return Settings().updated(settings), InputSettings().updated(inputs), node
 
 
+def checked_parameters(values: Mapping[str, Any], lenient: bool = False) -> dict[str, Any]:
+    """Return the localizer's values in their declared types, under their declared names.
+
+    An unknown name is an error, or with ``lenient`` a warning.
+    """
+    known, checked = _declared(), {}
+    for name, value in values.items():
+        declaration = known.get(name.lower())
+        if declaration is not None:
+            if declaration.is_list and declaration.kind is str and isinstance(value, str):
+                value = [value]
+            checked[declaration.name] = declaration.check(_tidy(value, declaration))
+        elif name.split(".")[0] not in _OF_EVERY_NODE:
+            if not lenient:
+                raise InputError(f"Unknown parameter {name!r}.{suggestion(name, known)}")
+            _log.warning("Ignoring the unknown parameter %r.%s", name, suggestion(name, known))
+    return checked
+
+
 def _declared() -> dict[str, Declaration]:
     return {each.name: each for kind in _SETS for each in declarations(kind).values()}
-
-
-def _checked(values: Mapping[str, Any], known: Mapping[str, Declaration]) -> dict[str, Any]:
-    checked = {}
-    for name, value in values.items():
-        if name.split(".")[0] in _OF_EVERY_NODE:
-            continue
-        declaration = known.get(name.lower())
-        if declaration is None:
-            raise InputError(f"Unknown parameter {name!r}.{suggestion(name, known)}")
-        if declaration.is_list and declaration.kind is str and isinstance(value, str):
-            value = [value]
-        checked[declaration.name] = declaration.check(_tidy(value, declaration))
-    return checked
 
 
 def _tidy(value: Any, declaration: Declaration) -> Any:
@@ -118,19 +125,8 @@ def _tidy(value: Any, declaration: Declaration) -> Any:
     return next((each for each in declaration.choices if each.lower() == value.lower()), value)
 
 
-def _meant_for_us(shared: Mapping[str, Any], known: Mapping[str, Declaration]) -> dict[str, Any]:
-    """A wildcard section may also hold other nodes' parameters."""
-    ours = {}
-    for name, value in shared.items():
-        if name.lower() in known:
-            ours[name] = value
-        elif name.split(".")[0] not in _OF_EVERY_NODE:
-            _log.warning("Ignoring the unknown parameter %r.%s", name, suggestion(name, known))
-    return ours
-
-
 def _read_sections(
-    path: str | Path, node_names: Sequence[str]
+    path: str | Path, node_names: Sequence[str], namespace: str = ""
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the values that the node shares with the file's other nodes, and its own."""
     document = load_yaml(path, "parameter file")
@@ -147,7 +143,10 @@ def _read_sections(
     wild = [values for node, values in sections if node.endswith("*")]
     named = [each for each in sections if each[0].rpartition("/")[2].lower() in node_names]
     nodes = list(dict.fromkeys(node for node, _ in named if "*" not in node))
-    if len(nodes) > 1:
+    inside = [node for node in nodes if node.rpartition("/")[0].strip("/") == namespace.strip("/")]
+    if len(inside) == 1:
+        named = [each for each in named if each[0] in inside or "*" in each[0]]
+    elif len(nodes) > 1:
         raise InputError(
             f"The parameter file {path} has several localizers: {', '.join(nodes)}. "
             "Copy the section that you mean into a file of its own."

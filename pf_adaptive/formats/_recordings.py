@@ -16,14 +16,14 @@ from pf_adaptive.formats._carmen import CarmenLog
 from pf_adaptive.formats._discovery import discover, named_topic
 from pf_adaptive.formats._inputs import InputSettings
 from pf_adaptive.formats._messages import map_from_message
-from pf_adaptive.formats._text import existing
+from pf_adaptive.formats._text import rereadable
 from pf_adaptive.formats._transforms import CLOCK_JUMP
 from pf_adaptive.localization._grid_map import GridMap
 from pf_adaptive.localization._pose import Pose
 from pf_adaptive.localization._readings import Reading
 
 _MAP = "nav_msgs/msg/OccupancyGrid"
-# A bag recorded over Wi-Fi holds some topics many seconds late. Offline, readings can wait for them.
+# A bag recorded over Wi-Fi holds some topics many seconds late. Offline, readings can wait.
 _PATIENT_QUEUE = 1_000
 _PATIENT_SECONDS = 20.0
 _USUAL_LOSS = 5  # Readings lost at a bag's two ends, where odometry does not cover them.
@@ -34,7 +34,7 @@ def open_recording(path: str | Path | Bag, inputs: InputSettings | None = None) 
     inputs = inputs or InputSettings()
     if isinstance(path, Bag):
         return _BagRecording(path, inputs)
-    path = existing(path, "recording")
+    path = rereadable(path, "recording")
     return _BagRecording(Bag(path), inputs) if is_bag(path) else _LogRecording(path, inputs)
 
 
@@ -120,6 +120,8 @@ class _LogRecording(Recording):
         self.path, self.inputs, self.notes = path, inputs, Notes()
         self._log = CarmenLog(path, self.notes.add)
         self.count = self._log.count
+        if inputs.mount_frames:
+            self.notes.add("A CARMEN log places its own lidars, so mounts are not used.")
 
     def _readings(self) -> Iterator[tuple[Reading, Pose]]:
         return self._log.readings()

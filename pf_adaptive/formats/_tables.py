@@ -3,8 +3,8 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ _DELIMITERS = (";", "\t", "|", ",", None)
 _Line = tuple[int, str]
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """``values`` has shape (rows, columns). ``header`` is in lower case, or None if absent."""
 
     header: tuple[str, ...] | None

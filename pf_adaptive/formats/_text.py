@@ -33,6 +33,22 @@ def existing_file(path: str | Path, what: str) -> Path:
     return path
 
 
+def rereadable(path: str | Path, what: str) -> Path:
+    """As ``existing``, and refuse a pipe or a device."""
+    path = existing(path, what)
+    if not path.is_file() and not path.is_dir():
+        raise InputError(f"The {what} {path} is read more than once, so it cannot be a pipe.")
+    return path
+
+
+def head_of(path: Path) -> bytes:
+    """Return a file's first bytes; nothing for a pipe, which would lose them."""
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(16)
+
+
 def encoding_of(head: bytes) -> str:
     """Name the encoding that a file's first bytes show: by their mark, or by UTF-16's zeros."""
     for mark, encoding in _MARKS:
