@@ -11,13 +11,15 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from nav_msgs.msg import OccupancyGrid, Odometry
-from rcl_interfaces.srv import GetParameters, SetParameters
+from rcl_interfaces.srv import GetParameters, SetParametersAtomically
 from rclpy.parameter import Parameter, parameter_value_to_python
 from sensor_msgs.msg import LaserScan, Range
 from std_msgs.msg import Bool
 
+from pf_adaptive.formats._inputs import InputSettings
 from pf_adaptive.formats._messages import pose_from_message, status_from_message
-from pf_adaptive.localization import Pose
+from pf_adaptive.formats._node_settings import NodeSettings
+from pf_adaptive.localization import Pose, Settings
 from pf_adaptive.ros._conversions import (
     estimate_message,
     header_message,
@@ -33,6 +35,12 @@ TFMessage = optional_interface("tf2_msgs/msg/TFMessage")
 OFFICE = office_map()
 # Starts itself, loses no reading and repeats its results.
 QUICK = {"autostart_node": True, "reliable_inputs": True, "random_seed": 1, "max_particles": 2000}
+DEFAULTS = {
+    name: (list(value) or None) if isinstance(value, tuple) else value
+    for kind in (Settings, InputSettings, NodeSettings)
+    for name, value in kind().as_dict().items()
+}
+_FORGETFUL = {"always_reset_initial_pose": True}
 _EPOCH = 1_700_000_000_123_456_789  # Nanoseconds that a float of seconds cannot hold.
 
 
@@ -93,12 +101,13 @@ class Robot:
     def __init__(self, probe, namespace="", tf=True, sensor_qos=None, tf_namespace=""):
         self.probe, self.name = probe, f"{namespace}/amcl"
         create = probe.node.create_publisher
-        self.now = 0.0
+        self.now, self.prefix, self.tf = 0.0, "", []
         self.scan = create(LaserScan, f"{namespace}/scan", sensor_qos or reliable(100))
+        self.sonar = create(Range, f"{namespace}/sonar", sensor_qos or reliable(100))
         self.initial_pose = create(PoseWithCovarianceStamped, f"{namespace}/initialpose", 10)
         if tf:
             self.odometry = create(TFMessage, f"{tf_namespace}/tf", reliable(1000))
-            self.static = create(TFMessage, f"{tf_namespace}/tf_static", latched(10))
+            self.static = create(TFMessage, f"{tf_namespace}/tf_static", latched())
             self.tf = probe.listen(TFMessage, f"{tf_namespace}/tf", 1000)
             self.mount({"laser": Pose()})
         else:
@@ -117,29 +126,34 @@ class Robot:
         self.probe.wait(self.scan.get_subscription_count, "a reader of scans")
         self.probe.wait(self.initial_pose.get_subscription_count, "a reader of initial poses")
 
-    def mount(self, mounts):
-        header = header_message(0.0, "base_footprint")
+    def mount(self, mounts, upside_down=()):
+        header = header_message(0.0, self.prefix + "base_footprint")
         transforms = [transform_message(header, *each) for each in mounts.items()]
+        for each in transforms:
+            if each.child_frame_id in upside_down:
+                turn = each.transform.rotation
+                turn.x, turn.y, turn.z, turn.w = turn.w, turn.z, 0.0, 0.0
         self.static.publish(TFMessage(transforms=transforms))
 
     def send_odometry(self, pose, stamp):
-        header = header_message(stamp, "odom")
+        header, base = header_message(stamp, self.prefix + "odom"), self.prefix + "base_footprint"
         if self.odometry.msg_type is Odometry:
-            message = Odometry(header=header, child_frame_id="base_footprint")
+            message = Odometry(header=header, child_frame_id=base)
             message.pose.pose = pose_message(pose)
         else:
-            message = TFMessage(transforms=[transform_message(header, "base_footprint", pose)])
+            message = TFMessage(transforms=[transform_message(header, base, pose)])
         self.odometry.publish(message)
 
     def next_stamp(self, period=0.1):
         self.now += period
         return stamp_at(self.now)
 
-    def send(self, frame, period=0.1):
+    def send(self, frame, make_scan=None):
         """Publish a simulated frame's odometry and scan, and return their stamp."""
-        stamp = self.next_stamp(period)
+        stamp = self.next_stamp()
         self.send_odometry(frame.odometry, stamp)
-        self.scan.publish(scan_message(frame.scan, stamp))
+        message = make_scan(frame, stamp) if make_scan else scan_message(frame.scan, stamp)
+        self.scan.publish(message)
         return stamp
 
     def answers(self, stamp, count=1):
@@ -151,9 +165,9 @@ class Robot:
         self.probe.wait(lambda: len(found()) >= count, "a status")
         return [status_from_message(each) for each in found()]
 
-    def drive(self, frames):
+    def drive(self, frames, make_scan=None):
         """Send frames in lock-step, and return their statuses."""
-        return [self.answers(self.send(frame))[0] for frame in frames]
+        return [self.answers(self.send(frame, make_scan))[0] for frame in frames]
 
     def pose_request(self, pose, stamp=None, frame="map", sigma=0.05):
         header = header_message(stamp or Time(), frame)
@@ -194,9 +208,31 @@ class Robot:
         return self.probe.call(GetState, f"{self.name}/get_state").current_state.label
 
     def set_parameter(self, name, value):
-        request = [Parameter(name, value=value).to_parameter_msg()]
-        service = f"{self.name}/set_parameters"
-        return self.probe.call(SetParameters, service, parameters=request).results[0]
+        return self.set_parameters({name: value})
+
+    def set_parameters(self, values):
+        request = [
+            Parameter(*each[:1], value=each[1]).to_parameter_msg() for each in values.items()
+        ]
+        service = f"{self.name}/set_parameters_atomically"
+        return self.probe.call(SetParametersAtomically, service, parameters=request).result
+
+    def start_over(self, parameters=None, grid_map=OFFICE):
+        """Reset the node through its lifecycle, which is quicker than starting another."""
+        if self.state() == "active":
+            self.wait_until_ready()
+            assert self.transition("deactivate")
+            self.probe.wait(lambda: not self.readiness[-1].data, "the pause")
+        if self.state() == "inactive":
+            assert self.transition("cleanup")
+        result = self.set_parameters({**DEFAULTS, **QUICK, **_FORGETFUL, **(parameters or {})})
+        assert result.successful, result.reason
+        self.send_map(grid_map)
+        assert self.transition("configure")
+        assert self.transition("activate")
+        self.wait_until_ready()
+        for messages in (self.statuses, self.poses, self.tf):
+            messages.clear()
 
     def parameter(self, name):
         reply = self.probe.call(GetParameters, f"{self.name}/get_parameters", names=[name])

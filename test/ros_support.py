@@ -10,7 +10,9 @@ from pathlib import Path
 
 import yaml
 
-PATIENCE = 120.0  # Seconds. Only a failing test waits this long.
+PATIENCE = float(
+    os.environ.get("PF_ADAPTIVE_PATIENCE", 120)
+)  # Seconds. Only a failing test waits this long.
 INTERFACES = Path(sys.prefix) / "pf_adaptive_interfaces"
 
 

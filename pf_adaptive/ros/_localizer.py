@@ -96,6 +96,7 @@ class LocalizerNode(LifecycleNodeMixin, BaseNode):
 
     def on_deactivate(self, state: Any) -> TransitionCallbackReturn:
         self._active = False
+        self._announce_readiness()
         if self._session:
             self._session.set_active(False)
             self._save_pose()
@@ -190,11 +191,14 @@ class LocalizerNode(LifecycleNodeMixin, BaseNode):
             values = pose._asdict().items()
             self.set_parameters([Parameter(f"initial_pose.{k}", value=float(v)) for k, v in values])
 
-    def _tick(self) -> None:
+    def _announce_readiness(self) -> None:
         ready = bool(self._active and self._session and self._session.worker.prepared)
         if ready != self._ready:
             self._ready = ready
             self._readiness.publish(Bool(data=ready))
+
+    def _tick(self) -> None:
+        self._announce_readiness()
         if self._is_due("diagnostics", 1 / _DIAGNOSTICS_PERIOD):
             self._diagnostics.publish(self._session, self._active)
         if self._is_due("save", self.settings(NodeSettings).save_pose_rate):

@@ -39,3 +39,36 @@ def start_node(tmp_path):
     for node in started:
         node.stop(signal.SIGTERM)
         print(node.output)
+
+
+@pytest.fixture(scope="module")
+def shared_localizer(interfaces, tmp_path_factory):
+    from localizer_support import LOCALIZER, Robot
+
+    probe = Probe()
+    robot = Robot(probe)
+    node = NodeProcess(LOCALIZER, tmp_path_factory.mktemp("localizer") / "node")
+    yield robot, node
+    node.stop(signal.SIGTERM)
+    probe.close()
+
+
+@pytest.fixture
+def robot(shared_localizer):
+    """A ``Robot`` whose localizer serves the whole module. Begin with its ``start_over``.
+
+    Its ``log()`` returns what the node has printed in this test. The test fails if the node met
+    a defect, or published a number that is not finite.
+    """
+    from pf_adaptive.localization import Pose
+
+    robot, node = shared_localizer
+    earlier = len(node.output)
+    robot.log = lambda: node.output[earlier:]
+    robot.prefix = ""
+    robot.mount({"laser": Pose()})
+    yield robot
+    print(robot.log())
+    assert node.process.poll() is None
+    assert "Traceback" not in robot.log()
+    robot.assert_all_finite()
