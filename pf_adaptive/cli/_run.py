@@ -5,11 +5,14 @@ import sys
 from importlib.util import find_spec
 
 from pf_adaptive._errors import InputError
-from pf_adaptive._parameters import declarations
+from pf_adaptive._parameters import ParameterSet, declarations
+from pf_adaptive.ros._onboard_plan import OnboardArguments, onboard_plan
 from pf_adaptive.ros._plan import as_text
 from pf_adaptive.ros._runner import run_plan
 from pf_adaptive.ros._scenario import RobotArguments, scenario_files
 from pf_adaptive.ros._scenario_plan import scenario_plan
+
+_ROBOT = "robot"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,26 +21,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "words",
         nargs="*",
         metavar="SCENARIO",
-        help=f"a scenario file, or one of {', '.join(scenario_files())}",
+        help=f"a scenario file, one of {', '.join(scenario_files())}, or {_ROBOT} for a real one",
     )
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    lines = [
-        f"  {each.name + ':=' + as_text(each.default):<29}{each.description}"
-        for each in declarations(RobotArguments).values()
-        if each.name != "scenario"
-    ]
-    parser.epilog = "\n".join(
+    parser.epilog = "\n\n".join(
         [
-            "launch arguments, with their defaults:",
-            *lines,
-            "",
+            _listing("launch arguments of the scenarios", RobotArguments),
+            _listing(f"launch arguments of '{_ROBOT}'", OnboardArguments),
             "A localizer's parameter sets every filter (max_beams:=30) or one (kld.pf_err:=0.02).",
         ]
     )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    plan = scenario_plan(_texts(arguments.words))
+    texts = _texts(arguments.words)
+    if texts.get("scenario", "").lower().removesuffix(".launch.py") == _ROBOT:
+        del texts["scenario"]
+        plan = onboard_plan(texts)
+    else:
+        plan = scenario_plan(texts)
     if find_spec("rclpy") is None:
         raise InputError(
             "The nodes need ROS 2. Source it, or install pf_adaptive with its 'ros' extra."
@@ -56,3 +58,12 @@ def _texts(words: list[str]) -> dict[str, str]:
             raise InputError(f"{word!r} is not of the form name:=value.")
         texts.update({name: text} if sign else {"scenario": word})
     return texts
+
+
+def _listing(title: str, arguments: type[ParameterSet]) -> str:
+    lines = [
+        f"  {each.name + ':=' + as_text(each.default):<29}{each.description}"
+        for each in declarations(arguments).values()
+        if each.name != "scenario"
+    ]
+    return "\n".join([f"{title}, with their defaults:", *lines])

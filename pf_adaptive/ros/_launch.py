@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 
 from pf_adaptive._parameters import ParameterSet, declarations
-from pf_adaptive.ros._plan import GRACE_PERIOD, STOPPED, NodePlan, Plan, as_text
-from pf_adaptive.ros._rviz import rviz_program
+from pf_adaptive.ros._plan import GRACE_PERIOD, RESPAWN_DELAY, STOPPED, NodePlan, Plan, as_text
+from pf_adaptive.ros._rviz import rviz_arguments, rviz_program
 
 _Planner = Callable[[dict[str, str]], Plan]
 
@@ -70,19 +70,16 @@ def _actions(plan: Plan) -> list[Action]:
             additional_env={"PYTHONUNBUFFERED": "1", **plan.environment},
             output="screen",
             sigterm_timeout=str(GRACE_PERIOD),
-            on_exit=partial(_on_exit, node),
+            respawn=node.respawn,
+            respawn_delay=RESPAWN_DELAY,
+            # Launch itself says when a process dies.
+            on_exit=partial(_on_exit, node) if node.vital and not node.respawn else None,
         )
         for node in plan.nodes
     ]
     if plan.rviz_layout and (rviz := rviz_program()):
-        actions.append(
-            Node(
-                executable=rviz,
-                arguments=["-d", str(plan.rviz_layout)],
-                parameters=[{"use_sim_time": True}],
-                additional_env=dict(plan.environment),
-            )
-        )
+        command = [rviz, *rviz_arguments(plan.rviz_layout)]
+        actions.append(ExecuteProcess(cmd=command, additional_env=dict(plan.environment)))
     return actions
 
 

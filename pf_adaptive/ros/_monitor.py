@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from std_msgs.msg import Bool
 
@@ -15,6 +16,7 @@ from pf_adaptive._errors import InputError
 from pf_adaptive.evaluation._comparison import Comparison, Step, filter_name
 from pf_adaptive.evaluation._comparison_report import write_comparison
 from pf_adaptive.evaluation._topics import STATUS_TYPE, TRUTH_TYPES, companions, truth_from_message
+from pf_adaptive.filtering._cloud import Cloud
 from pf_adaptive.formats._messages import (
     CLOUD_TYPES,
     cloud_from_message,
@@ -24,6 +26,7 @@ from pf_adaptive.formats._messages import (
     status_from_message,
 )
 from pf_adaptive.formats._output import check_results_folder, results_folder
+from pf_adaptive.localization._pose import POSE_NAMES
 from pf_adaptive.ros._conversions import diagnostics_message
 from pf_adaptive.ros._inbox import Channel, Inbox
 from pf_adaptive.ros._monitor_figures import Figures
@@ -56,6 +59,7 @@ class Monitor(BaseNode):
         self._readings: dict[str, tuple[float, float]] = {}
         self._answered = -math.inf
 
+        _rehearse()
         self._inbox = Inbox(self)
         self._needed: list[Channel] = []
         for name, topic in {reference: options.reference, **topics}.items():
@@ -154,6 +158,13 @@ class Monitor(BaseNode):
         if stamp != self._answered:
             self._answered = stamp
             self._status.publish(diagnostics_message(stamp, self.get_name(), "compared", {}))
+
+
+def _rehearse() -> None:
+    """Compile or load the estimator's kernels now, not while clouds queue."""
+    rng, comparison = np.random.default_rng(0), Comparison(keep_history=False)
+    for name in (comparison.reference, "filter"):
+        comparison.add_cloud(name, 0.0, Cloud(rng.normal(size=(200, 3)), names=POSE_NAMES))
 
 
 def _parse_details(text: str) -> dict[str, Any]:

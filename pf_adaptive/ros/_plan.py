@@ -15,6 +15,7 @@ from pf_adaptive._parameters import ParameterSet, declarations
 
 # Seconds that a node has, once told to stop, to write its results.
 GRACE_PERIOD = 60
+RESPAWN_DELAY = 2.0
 # How a node that was told to stop may end: by itself, or before it could handle signals.
 STOPPED = (0, -signal.SIGINT, -signal.SIGTERM)
 
@@ -30,6 +31,8 @@ class NodePlan:
         executable: Names ``lib/pf_adaptive/<executable>`` and ``ros/_<executable>.py``.
         parameters: By flat, dotted name.
         ends_run: The run is over, and has succeeded, when this node ends with status 0.
+        vital: Its death ends the run. Otherwise that is only said.
+        respawn: It is started again whenever it dies.
         quiet: It logs only warnings and errors.
     """
 
@@ -39,6 +42,8 @@ class NodePlan:
     remappings: Mapping[str, str] = field(default_factory=dict)
     namespace: str = ""
     ends_run: bool = False
+    vital: bool = True
+    respawn: bool = False
     quiet: bool = False
 
     def ros_arguments(self) -> list[str]:

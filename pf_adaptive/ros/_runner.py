@@ -11,11 +11,40 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pf_adaptive
-from pf_adaptive.ros._plan import GRACE_PERIOD, STOPPED, NodePlan, Plan
-from pf_adaptive.ros._rviz import rviz_program
+from pf_adaptive.ros._plan import GRACE_PERIOD, RESPAWN_DELAY, STOPPED, NodePlan, Plan
+from pf_adaptive.ros._rviz import rviz_arguments, rviz_program
 
-_Running = list[tuple[NodePlan, subprocess.Popen[bytes]]]
 _PR_SET_PDEATHSIG = 1
+
+
+class _Running:
+    """A node's process."""
+
+    def __init__(self, node: NodePlan, environment: dict[str, str]) -> None:
+        self.node, self._environment = node, environment
+        self.process = _start(_command(node), environment)
+        self._died_at: float | None = None
+
+    def ends_run(self) -> bool:
+        """Tell whether the node has ended, and the run with it. Restart it if it is to be."""
+        if self.process.poll() is None:
+            return False
+        if self.node.vital and not self.node.respawn:
+            return True
+        if self._died_at is None:
+            self._died_at = time.monotonic()
+            sequel = "It will start again." if self.node.respawn else "The others carry on."
+            print("warning:", self.failure(), sequel, file=sys.stderr)
+        elif self.node.respawn and time.monotonic() > self._died_at + RESPAWN_DELAY:
+            self.process, self._died_at = _start(_command(self.node), self._environment), None
+        return False
+
+    def failure(self) -> str | None:
+        """Return what went wrong with the ended process."""
+        return self.node.failure(self.process.returncode)
+
+    def failed_to_stop(self) -> bool:
+        return self._died_at is None and self.process.returncode not in STOPPED
 
 
 def run_plan(plan: Plan) -> str | None:
@@ -24,29 +53,21 @@ def run_plan(plan: Plan) -> str | None:
     No process outlives the call. After a signal it raises ``KeyboardInterrupt``.
     """
     environment = {**os.environ, **plan.environment}
-    running: _Running = []
+    running: list[_Running] = []
+    ended: list[_Running] = []
     viewers = []
     with plan.claim_domain(), _caught_signals() as signals:
         try:
             for node in plan.nodes:
-                running.append((node, _start(_command(node), environment)))
+                running.append(_Running(node, environment))
             if plan.rviz_layout and (rviz := rviz_program()):
-                command = [
-                    rviz,
-                    "-d",
-                    str(plan.rviz_layout),
-                    "--ros-args",
-                    "-p",
-                    "use_sim_time:=true",
-                ]
-                viewers.append(_start(command, environment))
-            while not signals and all(process.poll() is None for _, process in running):
+                viewers.append(_start([rviz, *rviz_arguments(plan.rviz_layout)], environment))
+            while not (signals or (ended := [each for each in running if each.ends_run()])):
                 time.sleep(0.1)
-            failures = [node.failure(p.returncode) for node, p in running if p.poll() is not None]
         finally:
-            _stop([*(process for _, process in running), *viewers])
-    failures += [node.failure(p.returncode) for node, p in running if p.returncode not in STOPPED]
-    failure = next(filter(None, failures), None)
+            _stop([*(each.process for each in running), *viewers])
+    ended += [each for each in running if each.failed_to_stop()]
+    failure = next(filter(None, (each.failure() for each in ended)), None)
     if signals and not failure:
         raise KeyboardInterrupt
     return failure
@@ -57,8 +78,12 @@ def _command(node: NodePlan) -> list[str]:
     if node.namespace:
         remappings["__ns"] = "/" + node.namespace.strip("/")
     words = [word for old, new in remappings.items() for word in ("-r", f"{old}:={new}")]
-    module = f"pf_adaptive.ros._{node.executable}"
-    return [sys.executable, "-m", module, "--ros-args", *words, *node.ros_arguments()]
+    # `python -m` would prefer whatever the user's folder holds to this same package.
+    program = (
+        f"import sys; sys.path[0] = {str(Path(pf_adaptive.__file__).parents[1])!r}; "
+        f"from pf_adaptive.ros._{node.executable} import main; sys.exit(main())"
+    )
+    return [sys.executable, "-c", program, "--ros-args", *words, *node.ros_arguments()]
 
 
 def _start(command: list[str], environment: dict[str, str]) -> subprocess.Popen[bytes]:
@@ -67,8 +92,6 @@ def _start(command: list[str], environment: dict[str, str]) -> subprocess.Popen[
     return subprocess.Popen(
         command,
         env=environment,
-        # `python -m` looks in its folder first, and must find this same package there.
-        cwd=Path(pf_adaptive.__file__).parents[1],
         stdin=subprocess.DEVNULL,
         start_new_session=True,
         preexec_fn=prctl and (lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))),

@@ -78,6 +78,10 @@ def rviz_program() -> str | None:
     return shutil.which("rviz2") if has_display else None
 
 
+def rviz_arguments(layout: Path) -> list[str]:
+    return ["-d", str(layout), "--ros-args", "-p", "use_sim_time:=true"]
+
+
 def fitted_layout(filters: Sequence[str], view: View) -> dict[str, Any]:
     """Return the package's layout with a display for each of ``filters``."""
     layout: dict[str, Any] = load_yaml(config_folder() / "rviz" / "localization.rviz")

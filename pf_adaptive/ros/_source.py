@@ -24,7 +24,7 @@ from pf_adaptive.ros._node_parameters import SourceSettings
 from pf_adaptive.ros._readiness import Readiness
 
 _TICK = 0.02
-_REMINDER_PERIOD = 30.0
+_REMINDER_PERIOD = 15.0
 _LAST_ANSWER_TIME = 10.0  # Outside lock-step, the last reading may have been lost.
 _SAME_STAMP = 1e-6
 _log = logging.getLogger("pf_adaptive")
@@ -95,7 +95,7 @@ class Source(BaseNode, Generic[_Step]):
 
     def _run(self, steps: Iterator[_Step], count: int | None) -> Iterator[None]:
         """The course of a run. It yields whenever it has to wait."""
-        for _ in self._wait_for(lambda: self._unready):
+        for _ in self._wait_for(lambda: self._unready, " The first start compiles the kernels."):
             self._check_alone()
             yield
         self._check_alone()
@@ -148,11 +148,11 @@ class Source(BaseNode, Generic[_Step]):
     def _behind(self, stamp: float) -> set[str]:
         return {node for node, answer in self._answers.items() if abs(answer - stamp) > _SAME_STAMP}
 
-    def _wait_for(self, nodes: Callable[[], set[str]]) -> Iterator[None]:
+    def _wait_for(self, nodes: Callable[[], set[str]], hint: str = "") -> Iterator[None]:
         reminder = time.monotonic() + _REMINDER_PERIOD
         while waiting := nodes():
             if time.monotonic() > reminder:
-                _log.info("Waiting for %s.", ", ".join(sorted(waiting)))
+                _log.info("Waiting for %s.%s", ", ".join(sorted(waiting)), hint)
                 reminder += _REMINDER_PERIOD
             yield
 

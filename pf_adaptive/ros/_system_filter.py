@@ -13,9 +13,9 @@ from pf_adaptive.filtering._resampling import thin
 from pf_adaptive.formats._messages import cloud_from_message
 from pf_adaptive.ros._conversions import cloud_message, diagnostics_message
 from pf_adaptive.ros._node import BaseNode, reliable, run_node
-from pf_adaptive.ros._node_parameters import SystemFilterSettings
+from pf_adaptive.ros._node_parameters import SystemFilterSettings, SystemSettings
 from pf_adaptive.ros._readiness import Readiness
-from pf_adaptive.ros._system_cast import find_filter, find_system
+from pf_adaptive.ros._system_cast import find_filter, trajectory
 
 _log = logging.getLogger("pf_adaptive")
 
@@ -26,9 +26,13 @@ class SystemFilter(BaseNode):
         options = self.settings(SystemFilterSettings)
         # Thinning has its own generator, so that the cap does not change the filter's results.
         rng, self._thinning = map(np.random.default_rng, [[options.seed, 0], [options.seed, 1]])
-        self._update = find_filter(options.system, options.filter)(rng)
-        model = find_system(options.system).model
-        self._width = model.sample_observation(model.sample_prior(1, rng), rng).shape[1]
+        start = find_filter(options.system, options.filter)
+        self._update = start(rng)
+        # A rehearsal loads the compiled kernels, which would otherwise count as update time.
+        rehearsal = start(self._thinning)
+        for observation in trajectory(SystemSettings(options.system, steps=2))[1]:
+            rehearsal(observation)
+        self._width = len(observation)
         self._particles = self.create_publisher(PointCloud2, "~/particles", reliable())
         self._status = self.create_publisher(DiagnosticArray, "~/status", reliable(100))
         # A Gaussian filter counts its steps, so it must miss none, in lock-step or not.
