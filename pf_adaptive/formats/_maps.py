@@ -1,8 +1,10 @@
 """Maps as Nav2's ``map_server`` (Jazzy and later) reads and writes them."""
 
 import logging
+import os
 import re
 import threading
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -126,12 +128,12 @@ def _tidy(name: str, value: Any) -> Any:
 
 def _find_image(map_path: Path, written: str) -> Path:
     image = map_path.parent / written
-    if image.is_file():
+    if os.path.isfile(image):  # Unlike Path's, this survives a name that is too long.
         return image
     name = re.split(r"[/\\]", written)[-1]
     beside = sorted(each for each in map_path.parent.iterdir() if each.is_file())
     found = [each for each in beside if each.name == name]
-    found = found or [each for each in beside if each.name.lower() == name.lower()]
+    found = found or [each for each in beside if _loosely(each.name) == _loosely(name)]
     if len(found) != 1:
         images = (each.name for each in beside if each.suffix.lower() in _IMAGE_SUFFIXES)
         raise InputError(
@@ -140,6 +142,11 @@ def _find_image(map_path: Path, written: str) -> Path:
         )
     _log.warning("The map's image %s does not exist; using %s.", written, found[0])
     return found[0]
+
+
+def _loosely(name: str) -> str:
+    """Windows ignores letter case, and macOS stores an accent apart from its letter."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _read_image(path: Path) -> tuple[_Pixels, NDArray[np.bool_] | None]:
