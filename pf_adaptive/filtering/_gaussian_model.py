@@ -38,12 +38,18 @@ class GaussianModel:
         self.names = prior.names
         self._transition = transition
         self._measurement = measurement
-        size = np.size(measurement(prior.mean[None]))
+        shape = np.shape(measurement(prior.mean[None]))
+        size = shape[-1] if len(shape) > 1 else 1
         if not set(bearings) <= set(range(size)):
             raise InputError(f"bearings must be indices below {size}, not {list(bearings)}.")
         observed = ["theta" if axis in bearings else "z" for axis in range(size)]
         self.process_noise = Gaussian(np.zeros_like(prior.mean), process_noise, prior.names)
         self.measurement_noise = Gaussian(np.zeros(size), measurement_noise, observed)
+        # These members of a Model are optional, and a singular covariance has no density.
+        if not prior.singular:
+            self.log_prior = prior.log_density
+        if not self.process_noise.singular:
+            self.log_transition = self._log_transition
 
     def transition(self, states: Floats, control: Any) -> Floats:
         """Return g(x, u) for states (N, d), shape (N, d)."""
@@ -65,10 +71,7 @@ class GaussianModel:
         """Draw one observation of each state, shape (N, m)."""
         return self.measurement(states) + self.measurement_noise.sample(len(states), rng)
 
-    def log_prior(self, states: Floats) -> Floats:
-        return self.prior.log_density(states)
-
-    def log_transition(self, states: Floats, previous: Floats, control: Any) -> Floats:
+    def _log_transition(self, states: Floats, previous: Floats, control: Any) -> Floats:
         moved = self.transition(previous.reshape(-1, previous.shape[-1]), control)
         return self.process_noise.log_density(states - moved.reshape(previous.shape))
 
@@ -114,7 +117,11 @@ class LinearModel(GaussianModel):
 
     def _move(self, states: Floats, control: Any) -> Floats:
         moved = transform(states, self.transition_matrix.T)
-        return moved if control is None else moved + control
+        if control is None:
+            return moved
+        if np.size(control) != states.shape[1]:
+            raise InputError(f"A control must be None or {states.shape[1]} numbers, one per axis.")
+        return moved + np.ravel(control)
 
     def _measure(self, states: Floats) -> Floats:
         return transform(states, self.measurement_matrix.T)
