@@ -69,7 +69,10 @@ class ParticlePosterior:
         check_sizes(ancestors, ancestors)
         needed = "log_prior" if previous is None else "log_transition"
         if not hasattr(model, needed):
-            raise InputError(f"The posterior's density needs the model's {needed}. Add it.")
+            raise InputError(
+                f"The posterior's density needs the model's {needed}. Add it, or give every axis "
+                "of a GaussianModel some noise."
+            )
         self._model, self._observation, self._control = model, observation, control
         self._rng, self._samples = rng, samples
         self._ancestors = None if previous is None else _fewer(previous, ancestors)

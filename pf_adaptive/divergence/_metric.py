@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import cKDTree
 
 from pf_adaptive._arrays import Floats, wrap_angle
+from pf_adaptive.divergence._neighbours import nearest
 from pf_adaptive.divergence._pairing import even_draw, modulo
 
 _SAMPLE_SIZE = 200
@@ -36,9 +36,12 @@ class Metric:
             points[:, axis] = modulo(points[:, axis], self.periods[axis])
         return points
 
-    def tree(self, states: Floats) -> cKDTree:
-        box = self.periods if self.periods.any() else None
-        return cKDTree(self.apply(states), boxsize=box, balanced_tree=False)
+    def shortest(self, offsets: Floats) -> Floats:
+        """Wrap differences of mapped points, shape (..., d), in place."""
+        for axis in np.flatnonzero(self.periods):
+            period = self.periods[axis]
+            offsets[..., axis] -= period * np.round(offsets[..., axis] / period)
+        return offsets
 
 
 def local_metric(
@@ -53,8 +56,8 @@ def local_metric(
         sample = states[np.argsort(-weights, kind="stable")[:_SAMPLE_SIZE]]
     widths = np.array([_width(*each) for each in zip(sample.T, angular, strict=True)])
     matrix = np.diag(1.0 / np.where(widths > 0, widths, fallback))
-    enough = len(sample) > _NEIGHBOURS + len(angular) and widths.all()
-    for _ in range(_ROUNDS if enough else 0):
+    has_shape = len(angular) > 1 and len(sample) > _NEIGHBOURS + len(angular) and widths.all()
+    for _ in range(_ROUNDS if has_shape else 0):
         metric = _metric(sample[0], matrix, angular)
         matrix = matrix @ _whitening(_neighbour_offsets(sample, metric), angular)
     return _metric(sample[0], matrix, angular)
@@ -73,14 +76,11 @@ def _width(values: Floats, is_angle: bool) -> float:
 
 def _neighbour_offsets(sample: Floats, metric: Metric) -> Floats:
     """Offsets to each point's neighbours, scaled so that no lone outlier rules."""
-    tree = metric.tree(sample)
-    distances, neighbours = tree.query(tree.data, _NEIGHBOURS + 1)
-    offsets = tree.data[neighbours[:, 1:]] - tree.data[:, None]
-    for axis in np.flatnonzero(metric.periods):
-        period = metric.periods[axis]
-        offsets[..., axis] -= period * np.round(offsets[..., axis] / period)
-    reach = np.where(distances[:, -1] > 0, distances[:, -1], 1.0)
-    return np.reshape(offsets / reach[:, None, None], (-1, sample.shape[1]))
+    points = metric.apply(sample)
+    distances, neighbours = nearest(points, metric.periods, points, _NEIGHBOURS + 1)
+    offsets = metric.shortest(points.take(neighbours[1:], axis=0) - points)
+    reach = np.where(distances[-1] > 0, distances[-1], 1.0)
+    return np.reshape(offsets / reach[:, None], (-1, sample.shape[1]))
 
 
 def _whitening(offsets: Floats, angular: NDArray[np.bool_]) -> Floats:

@@ -8,6 +8,9 @@ from pf_adaptive._arrays import Floats, Indices
 from pf_adaptive._errors import InputError
 from pf_adaptive.filtering._cloud import ANGLE_NAMES, Cloud
 
+# Squared distances must not overflow.
+_LARGEST_VALUE = 1e50
+
 
 def align(reference: Cloud, other: Cloud) -> tuple[Cloud, Cloud]:
     """Return both clouds with the same columns in the same order, and angles in [0, 2π).
@@ -74,8 +77,11 @@ def _unnamed(cloud: Cloud) -> bool:
 
 
 def _checked(states: Floats, log_weights: Floats, names: tuple[str, ...], role: str) -> Cloud:
-    if not np.isfinite(states).all():
-        raise InputError(f"The {role} cloud has NaN or infinite states. Remove those rows.")
+    if not np.abs(states).max() <= _LARGEST_VALUE:
+        raise InputError(
+            f"The {role} cloud has states that are NaN, or beyond ±{_LARGEST_VALUE:g}. "
+            "Remove those rows."
+        )
     cloud = Cloud(states, log_weights, names)
     for axis in np.flatnonzero(cloud.angular):
         states[:, axis] = modulo(states[:, axis], math.tau)
