@@ -12,7 +12,13 @@ from pf_adaptive.evaluation._log import Columns, Log, interpolated, rows_at
 from pf_adaptive.evaluation._pairing import Pair, Pairer, Repeats, Sample
 from pf_adaptive.evaluation._reel import Reel, WorstMoments
 from pf_adaptive.evaluation._results import Results
-from pf_adaptive.evaluation._scoring import divergence, halves_divergence, manageable
+from pf_adaptive.evaluation._scoring import (
+    divergence,
+    effective_size,
+    halves_divergence,
+    manageable,
+    offset,
+)
 from pf_adaptive.evaluation._timeline import Timeline
 from pf_adaptive.evaluation._track import STATES, Track
 from pf_adaptive.filtering._cloud import Cloud
@@ -20,7 +26,8 @@ from pf_adaptive.localization._grid_map import GridMap
 from pf_adaptive.localization._pose import POSE_NAMES, Pose
 
 _RECENT = 2048  # Rows that a live step looks through.
-_SCORES = ("stamp", "particles", "kld", "stderr", "degenerate", "reference_age")
+_SCORES = ("stamp", "particles", "kld", "stderr", "degenerate")
+_CONTEXT = ("effective_size", "offset", "reference_age")
 _STATUS = ("particles", "update_ms", "fit", "state", *POSE_NAMES)
 _logger = logging.getLogger("pf_adaptive.evaluation")
 
@@ -163,9 +170,15 @@ class Comparison:
             return None
         found = divergence(reference.cloud, sample.cloud)
         scores = {"kld": found.kld, "stderr": found.stderr, "degenerate": found.degenerate}
-        self._log(name, sample, {**scores, "reference_age": sample.time - reference.time})
         if name == self.second_reference:
+            self._log(name, sample, scores)
             return None
+        context = {
+            "effective_size": effective_size(sample.cloud),
+            "offset": offset(reference.cloud, sample.cloud),
+            "reference_age": sample.time - reference.time,
+        }
+        self._log(name, sample, scores | context)
         clouds = {self.reference: reference.cloud, name: sample.cloud}
         self._reel.add(reference.ordinal, sample.time, clouds)
         self._worst.add(name, found.kld, reference.ordinal, sample.time, clouds)
@@ -184,7 +197,7 @@ class Comparison:
     def _log(self, name: str, sample: Sample, scores: Mapping[str, float]) -> None:
         mean = dict(zip(map(_column, sample.cloud.names), sample.cloud.mean(), strict=True))
         if name not in self._scores:
-            self._scores[name] = Log(_SCORES, self._limit)
+            self._scores[name] = Log(_SCORES + _CONTEXT, self._limit)
             self._means[name] = Log(mean, self._limit)
         row = {"stamp": sample.stamp, "particles": sample.size, **scores}
         self._scores[name].append(sample.time, row)

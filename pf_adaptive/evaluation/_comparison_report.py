@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pf_adaptive.evaluation import _html as html
+from pf_adaptive.evaluation._grades import SCALE, collapsed_steps, grade_of
 from pf_adaptive.evaluation._html import Html, number
 from pf_adaptive.evaluation._player import Chart, Curve, Gallery, Scene, cards, player
 from pf_adaptive.evaluation._reel import Frame
@@ -52,8 +53,13 @@ def warnings_of(results: Results) -> list[str]:
     """Return what weakens the figures."""
     found = []
     for track in results.filters:
-        degenerate = int(track.steps["degenerate"].sum())
-        if degenerate > len(track) / 10:
+        collapsed, degenerate = collapsed_steps(track), int(track.steps["degenerate"].sum())
+        if collapsed > len(track) / 10:
+            found.append(
+                f"At {collapsed:,} of {len(track):,} steps, {track.name} had all its weight on a "
+                "few points. Its true divergence there is larger than can be estimated."
+            )
+        elif degenerate > len(track) / 10:
             found.append(
                 f"At {degenerate:,} of {len(track):,} steps of {track.name}, its cloud or the "
                 "reference's had too few distinct points for more than a rough figure."
@@ -65,8 +71,11 @@ def warnings_of(results: Results) -> list[str]:
                 f"The reference was lost at {lost:,} of {len(results.reference):,} steps. "
                 "Check that the map and the start are right."
             )
+    scored = {track.name: len(track) for track in results.filters}
     for name, count in results.unpaired.items():
-        found.append(f"Clouds of {name} that had no reference at their time: {count:,}.")
+        total = count + scored.get(name, 0)
+        if count > total / 20:  # A few are lost wherever a recording starts or ends.
+            found.append(f"{count:,} of {total:,} clouds of {name} had no reference at their time.")
     return found
 
 
@@ -82,14 +91,22 @@ def _findings(results: Results, reference: Track) -> list[Html]:
         truth=results.truth,
         paths={} if results.truth else {reference.name: reference.estimate},
         galleries=[_search_gallery(results.frames, search), _worst_gallery(results)],
-        opening=(search[1] + 2) // 3 if search else -1,
+        opening=search[1] if search else -1,
     )
     header, rows = results.overview()
     named = [[html.swatch(row[0], colours[row[0]]), *row[1:]] for row in rows]
-    figures = [(t.name, colours[t.name], _card(t, results.unit)) for t in results.ranked]
-    figures.append((reference.name, html.REFERENCE_COLOUR, _reference_card(results, reference)))
-    ranking = html.section("Ranking", html.table(header, named), _differences(results, colours))
+    figures = [(_graded(t), colours[t.name], _card(t, results.unit)) for t in results.ranked]
+    figures.append(
+        (html.join([reference.name]), html.REFERENCE_COLOUR, _reference_card(results, reference))
+    )
+    table = html.table(header, named)
+    ranking = html.section("Ranking", html.paragraph(SCALE), table, _differences(results, colours))
     return [cards(figures), player(scene), ranking]
+
+
+def _graded(track: Track) -> Html:
+    grade = grade_of(track)
+    return html.join([track.name, html.badge(grade.label, grade.kind)])
 
 
 def _card(track: Track, unit: str) -> dict[str, str]:
@@ -124,10 +141,12 @@ def _charts(results: Results, reference: Track) -> list[Chart]:
         Curve(track.name, track.steps["time"], track.steps["kld"], 2 * track.steps["stderr"])
         for track in results.filters
     ]
+    distances = Chart("Distance from the reference's mean (m)", "log", curves("offset"))
+    errors = Chart(f"Error ({results.unit})" if results.unit else "Error", "log", curves("error"))
     return [
         Chart("Particles", "log", curves("particles")),
-        Chart("Divergence (nat)", "asinh", divergences),
-        Chart(f"Error ({results.unit})" if results.unit else "Error", "log", curves("error")),
+        Chart("Divergence (nat), noise floor dotted", "asinh", divergences),
+        errors if results.has_errors else distances,
     ]
 
 
@@ -136,7 +155,10 @@ def _search_frames(frames: Sequence[Frame], reference: str) -> list[int]:
     spreads = np.array([_spread(frame, reference) for frame in frames])
     settled = 2 * np.median(spreads[2 * len(frames) // 3 :])
     end = int(np.argmax(spreads <= settled))
-    return [0, (end + 2) // 4, end] if end >= 2 and spreads[0] > 3 * settled else []
+    if end < 2 or spreads[0] <= 3 * settled:
+        return []
+    # Places drop out fastest at first.
+    return sorted({0, math.ceil(end / 10), math.ceil(end / 3), end})
 
 
 def _spread(frame: Frame, name: str) -> float:
@@ -146,7 +168,7 @@ def _spread(frame: Frame, name: str) -> float:
 
 def _search_gallery(frames: Sequence[Frame], chosen: Sequence[int]) -> Gallery:
     moments = [(f"{frames[i].time - frames[0].time:.1f} s", frames[i]) for i in chosen]
-    return Gallery("Convergence", "From the first reading until one place is left.", moments)
+    return Gallery("Convergence", "From the first reading until one place is left.", moments, True)
 
 
 def _worst_gallery(results: Results) -> Gallery:

@@ -41,8 +41,9 @@ def tag(name: str, /, *children: object, **attributes: object) -> Html:
     return Html(f"<{name}{written}>{closing}")
 
 
-def page(title: str, verdict: object, *body: object, subtitle: object = "") -> str:
-    """Return a whole document that leads with ``verdict``."""
+def page(title: str, verdict: str, *body: object, subtitle: object = "") -> str:
+    """Return a whole document that leads with ``verdict``, whose first sentence is large."""
+    headline, stop, rest = verdict.partition(". ")
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
@@ -54,7 +55,7 @@ def page(title: str, verdict: object, *body: object, subtitle: object = "") -> s
     header = tag(
         "header",
         tag("h1", tag("span", "pf_adaptive", class_="brand"), title, tag("small", subtitle)),
-        tag("p", verdict, id="verdict"),
+        tag("p", tag("strong", headline + stop), rest, id="verdict"),
     )
     footer = tag("footer", f"Written by pf_adaptive {__version__}.")
     document = tag("html", head, tag("body", tag("main", header, *body, footer)), lang="en")
@@ -84,7 +85,7 @@ def badge(text: str, kind: str) -> Html:
     return tag("span", text, class_=f"badge {kind}")
 
 
-def swatch(name: str, colour: str) -> Html:
+def swatch(name: object, colour: str) -> Html:
     """Return a name behind a dot of its colour."""
     return tag("span", tag("i", style=f"background:{colour}"), name, class_="swatch")
 

@@ -16,7 +16,7 @@ _PALETTE = (0, 0, 0, 26, 37, 58, 118, 137, 172)  # Unknown (transparent), free, 
 
 
 def map_picture(grid_map: GridMap) -> dict[str, Any]:
-    """Return the known part of a map: a PNG as ``source``, and its ``x`` and ``y`` limits."""
+    """Return the known part of a map: a PNG, its ``x`` and ``y`` limits, and a pixel's side (m)."""
     shades, (first_column, first_row), step = _shades(grid_map.cells)
     rows, columns = shades.shape
     corners = [(column, row, 0) for column in (0, columns) for row in (0, rows)]
@@ -28,7 +28,12 @@ def map_picture(grid_map: GridMap) -> dict[str, Any]:
     image.putpalette(_PALETTE)
     png = io.BytesIO()
     image.save(png, "PNG", optimize=True, bits=2, transparency=0)
-    return {"source": png_address(png.getvalue()), "x": [left, right], "y": [bottom, top]}
+    return {
+        "source": png_address(png.getvalue()),
+        "x": [left, right],
+        "y": [bottom, top],
+        "pixel": step * grid_map.resolution,
+    }
 
 
 def _shades(cells: NDArray[np.int8]) -> tuple[NDArray[np.uint8], tuple[int, int], int]:

@@ -47,11 +47,16 @@ class Chart:
 
 @dataclass(frozen=True)
 class Gallery:
-    """A section of captioned moments. A click on one moves the slider there."""
+    """A section of captioned moments. A click on one moves the slider there.
+
+    Attributes:
+        whole_map: Show all of the map, and not just the clouds' surroundings.
+    """
 
     heading: str
     text: str
     moments: Sequence[tuple[str, Frame]]
+    whole_map: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,12 +84,12 @@ class Scene:
         return self.frames[0].time
 
 
-def cards(figures: Iterable[tuple[str, str, Mapping[str, str]]]) -> Html:
-    """Return a row of cards, each from a name, a colour, and figures by their labels."""
+def cards(figures: Iterable[tuple[object, str, Mapping[str, str]]]) -> Html:
+    """Return a row of cards, each from a heading, a colour, and figures by their labels."""
     made = []
-    for name, colour, values in figures:
+    for heading, colour, values in figures:
         items = (tag("div", tag("dt", label), tag("dd", text)) for label, text in values.items())
-        made.append(tag("div", swatch(name, colour), tag("dl", *items), class_="card"))
+        made.append(tag("div", swatch(heading, colour), tag("dl", *items), class_="card"))
     return tag("div", *made, class_="cards")
 
 
@@ -130,7 +135,8 @@ def _gallery_markup(gallery: Gallery) -> Html:
         tag("div", tag("h3", caption), tag("div", class_="plot"), class_="moment", tabindex=0)
         for caption, _ in gallery.moments
     )
-    return section(gallery.heading, paragraph(gallery.text), tag("div", *moments, class_="moments"))
+    grid = tag("div", *moments, class_="moments overview" if gallery.whole_map else "moments")
+    return section(gallery.heading, paragraph(gallery.text), grid)
 
 
 def _content(scene: Scene, charts: Sequence[Chart]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pf_adaptive.evaluation._grades import grade_of, headline, listed
 from pf_adaptive.evaluation._html import number
 from pf_adaptive.evaluation._log import Columns
 from pf_adaptive.evaluation._reel import Frame
@@ -16,7 +17,7 @@ from pf_adaptive.evaluation._track import STATES, Track
 from pf_adaptive.localization._grid_map import GridMap
 
 _FIGURES = ("particles", "update_ms", "kld", "stderr", "noise_floor", "degenerate")
-_MORE_FIGURES = ("error", "yaw_error", "fit", "state", "reference_age")
+_MORE_FIGURES = ("effective_size", "offset", "error", "yaw_error", "fit", "state", "reference_age")
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,8 @@ class Results:
             f" with {best.figure('particles'):,.0f} particles"
         )
         if len(self.filters) == 1:
-            return f"{best.name} diverges from the reference by {score}."
-        return f"{best.name} is closest to the reference, at {score}. {self._lead()}"
+            return f"{headline(self.ranked)} It diverges by {score}."
+        return f"{headline(self.ranked)} {best.name} is closest, at {score}. {self._lead()}"
 
     def table(self) -> str:
         """Return the figures as plain text, best filter first."""
@@ -105,7 +106,10 @@ class Results:
         return {
             "verdict": self.verdict(),
             "ranking": [track.name for track in self.ranked],
-            "filters": {track.name: figures_of(track) for track in self.filters},
+            "filters": {
+                track.name: {"grade": grade_of(track).label, **figures_of(track)}
+                for track in self.filters
+            },
             "reference": self.reference
             and {"name": self.reference.name, **figures_of(self.reference, scored=False)},
             "noise_floor": self.noise_floor,
@@ -140,8 +144,8 @@ class Results:
             return "The run is too short to tell whether that is chance."
         level = [each.worse for each in rivals if not each.significant]
         if level:
-            return f"Its lead over {_listed(level)} is not significant."
-        return f"Its lead over {_listed([each.worse for each in rivals])} is significant."
+            return f"Its lead over {listed(level)} is not significant."
+        return f"Its lead over {listed([each.worse for each in rivals])} is significant."
 
 
 def figures_of(track: Track, scored: bool = True) -> dict[str, float]:
@@ -171,7 +175,3 @@ def _dimensions(track: Track) -> Columns:
         for key, values in track.estimate.items()
         if key != "time"
     }
-
-
-def _listed(names: list[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

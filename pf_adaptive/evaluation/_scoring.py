@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from pf_adaptive.divergence._knn import Divergence, knn_divergence
+from pf_adaptive.divergence._pairing import merge_copies
 from pf_adaptive.filtering._cloud import Cloud
 from pf_adaptive.filtering._resampling import thin
+from pf_adaptive.localization._pose import POSE_NAMES
 
 RESOLUTION = 0.05  # Nats. The estimator cannot tell smaller divergences apart.
 _MAX_POINTS = 20_000
@@ -33,6 +35,18 @@ def halves_divergence(cloud: Cloud) -> float:
     halves = np.array_split(rng.permutation(len(cloud)), 2)
     first, second = (Cloud(cloud.states[i], cloud.log_weights[i], cloud.names) for i in halves)
     return knn_divergence(first, second).kld
+
+
+def effective_size(cloud: Cloud) -> float:
+    """Return 1 / Σ wᵢ² over distinct points, so that copies from resampling count once."""
+    return 1.0 / float(np.square(merge_copies(cloud.states, cloud.weights)[1]).sum())
+
+
+def offset(reference: Cloud, other: Cloud) -> float:
+    """Return the distance between the clouds' mean positions; NaN unless both hold poses."""
+    if not reference.names == other.names == POSE_NAMES:
+        return math.nan
+    return math.dist(*(cloud.weights @ cloud.states[:, :2] for cloud in (reference, other)))
 
 
 def _marginal(cloud: Cloud, names: list[str]) -> Cloud:

@@ -59,8 +59,9 @@ function focus(frame, radius) {
 
 // One zoom for the whole run, so that the close-up shows the clouds grow and shrink.
 function closeUpRadius() {
-  const widths = content.frames.map((frame) => Math.max(...limits([frame]).map(([a, b]) => b - a)));
-  return Math.min(Math.max(1.1 * quantile(widths, 0.5), 1), 3);
+  const alone = (frame) => ({ clouds: new Map([[underneath, frame.clouds.get(underneath)]]) });
+  const widths = content.frames.map((frame) => Math.max(...limits([alone(frame)]).map(([a, b]) => b - a)));
+  return Math.min(Math.max(Math.round(8 * quantile(widths, 0.5)) / 4, 0.25), 3);
 }
 
 const radius = content.map ? closeUpRadius() : null;
@@ -78,7 +79,7 @@ function wholeRun() {
 function surroundings(frame) {
   if (!content.map) return limits([frame]);
   return limits([frame]).map(([low, high], side) => {
-    const more = Math.max(0, radius - (high - low) / 2);
+    const more = Math.max(0, Math.max(radius, 0.5) - (high - low) / 2);
     const [least, most] = wholeRun()[side];
     const cropped = [Math.max(low, least), Math.min(high, most)];
     return more > 0 || cropped[0] >= cropped[1] ? [low - more, high + more] : cropped;
@@ -101,7 +102,8 @@ function dotTraces(frame, size) {
       const [x, y] = axes.map((index) =>
         frame.clouds.get(name)[index].filter((_, i) => backdrop || i % turns === turn)
       );
-      const marker = { color: colours.get(name), size: backdrop ? 1.9 * size : size, opacity: backdrop ? 0.3 : 0.8 };
+      const scale = backdrop ? 1.7 : frame.clouds.get(name)[0].length <= 200 ? 1.5 : 1;
+      const marker = { color: colours.get(name), size: scale * size, opacity: backdrop ? 0.22 : 0.85 };
       traces.push({ x, y, marker, mode: "markers", meta: "cloud" });
     }
   }
@@ -167,6 +169,11 @@ function drawClouds(plot, frame, ranges, height, dotSize, config = {}) {
   };
   if (content.square && `${axes}` === "0,1") layout.yaxis.scaleanchor = "x";
   const traces = isLine ? densityTraces(frame, ranges[0]) : [...pathTraces(frame), ...dotTraces(frame, dotSize)];
+  if (bare) {
+    const [across, up] = ranges.map(([low, high]) => high - low);
+    const pixelsPerMetre = Math.min(plot.clientWidth / across, height / up);
+    plot.classList.toggle("enlarged", pixelsPerMetre * content.map.pixel > 2);
+  }
   Plotly.react(plot, traces, layout, { ...CONFIG, doubleClick: "reset", ...config });
 }
 
@@ -197,7 +204,7 @@ function drawChart(chart) {
   const makeAxis = { asinh: squeezedAxis, log: logAxis, linear: () => axis({ rangemode: "tozero" }) };
   const end = content.frames[content.frames.length - 1].time || 1;
   const layout = {
-    ...baseLayout(150, { l: 36, r: 10, t: 6, b: 24 }),
+    ...baseLayout(150, { l: 40, r: 10, t: 6, b: 24, pad: 4 }),
     xaxis: axis({ ticksuffix: " s", range: [0, end], fixedrange: true, showgrid: false }),
     yaxis: { ...makeAxis[chart.scale](values), fixedrange: true },
     shapes: [{ type: "line", x0: 0, x1: 0, yref: "paper", y0: 0, y1: 1, line: { color: INK, width: 1 } }],
@@ -221,10 +228,17 @@ function moveCursor(chart, index) {
 const whole = document.getElementById("whole");
 let wholeRanges = null;
 
+function mapAspect() {
+  const [width, height] = wholeRun().map(([low, high]) => high - low);
+  return width / height;
+}
+
+function mapHeight(plot, least, most) {
+  return Math.round(Math.min(Math.max(plot.clientWidth / mapAspect(), least), most));
+}
+
 function stageHeight() {
-  if (!content.map) return 340;
-  const [width, height] = wholeRanges.map(([low, high]) => high - low);
-  return Math.round(Math.min(Math.max((whole.clientWidth * height) / width, 260), 480));
+  return content.map ? mapHeight(whole, 260, 440) : 340;
 }
 
 function show() {
@@ -259,7 +273,9 @@ function redraw() {
   show();
   document.querySelectorAll(".moment .plot").forEach((plot, index) => {
     const frame = content.moments[index];
-    drawClouds(plot, frame, surroundings(frame), 190, 2.4, { staticPlot: true });
+    const overview = content.map && plot.closest(".overview");
+    const [ranges, height] = overview ? [wholeRanges, mapHeight(plot, 120, 300)] : [surroundings(frame), 190];
+    drawClouds(plot, frame, ranges, height, 2.4, { staticPlot: true });
   });
 }
 
@@ -310,6 +326,7 @@ function buildLegend() {
 }
 
 buildLegend();
+if (content.map) document.body.classList.add(mapAspect() > 1.8 ? "wide-map" : "compact-map");
 slider.value = content.opening;
 slider.oninput = showSoon;
 document.getElementById("play").onclick = togglePlay;
@@ -320,7 +337,11 @@ document.querySelectorAll(".moment").forEach((box, index) => {
   };
   box.onkeydown = (event) => event.key === "Enter" && box.onclick();
 });
-window.addEventListener("resize", showSoon);
+let resizing = null;
+window.addEventListener("resize", () => {
+  clearTimeout(resizing);
+  resizing = setTimeout(redraw, 150);
+});
 const asked = /^#t=([\d.]+)$/.exec(location.hash);
 if (asked) goTo(Number(asked[1]));
 redraw();
