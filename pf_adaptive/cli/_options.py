@@ -1,22 +1,17 @@
 """Options that several commands share, and what they stand for."""
 
 import argparse
-import logging
 import math
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pf_adaptive._errors import InputError
-from pf_adaptive.formats._maps import load_map
+from pf_adaptive.formats._maps import check_start, load_map
 from pf_adaptive.formats._recordings import Recording
-from pf_adaptive.localization._grid_map import OCCUPIED, GridMap
+from pf_adaptive.localization._grid_map import GridMap
 from pf_adaptive.localization._pose import Pose
-
-_log = logging.getLogger("pf_adaptive")
 
 
 def number(minimum: float = -math.inf, strict: bool = False) -> Callable[[str], float]:
@@ -119,7 +114,7 @@ def start_pose(
         pose = Pose(*(node.get(f"initial_pose.{axis}", 0.0) for axis in Pose._fields))
     else:
         return None
-    _check_start(pose, grid_map)
+    check_start(pose, grid_map)
     return pose
 
 
@@ -143,24 +138,3 @@ def add_seed_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=whole_number(0), default=0, metavar="N", help="seeds the run (default: 0)"
     )
-
-
-def _check_start(pose: Pose, grid_map: GridMap) -> None:
-    rows, columns = grid_map.cells.shape
-    with np.errstate(over="ignore", invalid="ignore"):
-        column, row, _ = grid_map.to_grid(np.array(pose))
-    if not (0 <= column < columns and 0 <= row < rows):
-        corners = np.array([(x, y, 0.0) for x in (0, columns) for y in (0, rows)])
-        x, y, _ = grid_map.from_grid(corners).T
-        raise InputError(
-            f"The start pose ({pose.x:g}, {pose.y:g}) is off the map, which spans x {x.min():.1f} "
-            f"to {x.max():.1f} m and y {y.min():.1f} to {y.max():.1f} m. Mend it, or use --global."
-        )
-    if grid_map.cells[int(row), int(column)] == OCCUPIED:
-        _log.warning("The start pose (%g, %g) lies in an obstacle.", pose.x, pose.y)
-    if abs(pose.yaw) > math.tau:
-        _log.warning(
-            "The start yaw is read as radians. If you meant %g°, give %.4f.",
-            pose.yaw,
-            math.radians(pose.yaw),
-        )

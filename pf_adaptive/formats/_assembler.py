@@ -128,7 +128,8 @@ class ReadingAssembler:
 
     def pop(self) -> tuple[Reading, Pose] | None:
         """Return the oldest reading that is ready, with the base's odometry pose at its stamp."""
-        now = max(self._newest.values(), default=-math.inf)
+        # The stream heard last tells the time, so that one wild stamp does no lasting harm.
+        now = next(reversed(self._newest.values()), -math.inf)
         held: set[str | None] = set()
         wanted = ""
         for raw in list(self._queue):
@@ -138,7 +139,7 @@ class ReadingAssembler:
                 ready = self._place(raw)
             except MissingTransformError as error:
                 wanted = wanted or str(error)
-                if error.expired or now - raw.stamp > self._inputs.transform_tolerance:
+                if error.expired or abs(now - raw.stamp) > self._inputs.transform_tolerance:
                     self._give_up(raw, error)
                 else:
                     held.add(_sensor(raw))
@@ -225,7 +226,7 @@ class ReadingAssembler:
         try:
             yield
         except InputError as error:
-            self._warn(kind + str(error)[-25:], f"Dropped a {kind} message. {error}")
+            self._warn(kind + str(error)[-25:], f"Dropped a malformed {kind} message. {error}")
             self._count(stamp, "malformed")
 
     def _warn(self, key: str, text: str) -> None:

@@ -17,7 +17,9 @@ _SONAR = ("sensor_msgs/msg/Range", "p2os_msgs/msg/SonarArray")
 _ODOMETRY = "nav_msgs/msg/Odometry"
 _TF = "tf2_msgs/msg/TFMessage"
 _DEFAULTS = InputSettings()
-_PREVIEW_SECONDS = 5.0  # How long after the first reading a mount may still appear.
+_PREVIEW_SECONDS = 5.0  # In this time every sonar has fired, and a recorder has found /tf_static.
+# A bag recorded over Wi-Fi holds some topics many seconds late. Offline, readings can wait.
+PATIENT_SECONDS = 20.0
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,7 @@ class _Preview:
         self.sensor_frames: dict[str, set[str]] = {}
         self.wheel_frames: dict[str, tuple[str, str]] = {}
         has_sonar = any(bag.topics[each].type in _SONAR for each in sensors)
-        deadline = float("inf")
+        began = float("inf")
         for topic, time, message in bag.messages(sensors + tf + wheels):
             if topic in sensors:
                 self._add_sensor(topic, message)
@@ -156,13 +158,18 @@ class _Preview:
                 self._add_transforms(message, topic.endswith("_static"))
             has_odometry = self.wheel_frames or self.moving or not (tf or wheels)
             if len(self.sensor_frames) == len(sensors) and has_odometry:
-                deadline = min(deadline, time + _PREVIEW_SECONDS)
-                # Sonars show their frames one by one, so they get the whole time.
-                if time > deadline or (not has_sonar and self._settled(inputs)):
+                began = min(began, time)
+                if time - began > (_PREVIEW_SECONDS if self._placed(inputs) else PATIENT_SECONDS):
+                    break
+                if not has_sonar and self._settled(inputs):  # Sonars show their frames one by one.
                     break
 
     def joined(self, one: str, other: str) -> bool:
         return self.tree.between(one, other) is not None
+
+    def _placed(self, inputs: InputSettings) -> bool:
+        known = {"", *self.frames, *inputs.mount_frames}
+        return all(frames <= known for frames in self.sensor_frames.values())
 
     def _settled(self, inputs: InputSettings) -> bool:
         frames = {inputs.odom_frame_id}.union(*self.sensor_frames.values())

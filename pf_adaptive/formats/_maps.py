@@ -1,6 +1,7 @@
 """Maps as Nav2's ``map_server`` (Jazzy and later) reads and writes them."""
 
 import logging
+import math
 import os
 import re
 import threading
@@ -90,6 +91,28 @@ def save_map(grid_map: GridMap, path: str | Path) -> None:
     }
     with whole_file(path) as file:
         yaml.safe_dump(description, file, sort_keys=False, default_flow_style=None)
+
+
+def check_start(pose: Pose, grid_map: GridMap) -> None:
+    """Refuse a start pose that is off the map, and warn of one that looks mistaken."""
+    rows, columns = grid_map.cells.shape
+    with np.errstate(over="ignore", invalid="ignore"):
+        column, row, _ = grid_map.to_grid(np.array(pose))
+    if not (0 <= column < columns and 0 <= row < rows):
+        corners = np.array([(x, y, 0.0) for x in (0, columns) for y in (0, rows)])
+        x, y, _ = grid_map.from_grid(corners).T
+        raise InputError(
+            f"The start pose ({pose.x:g}, {pose.y:g}) is off the map, which spans x {x.min():.1f} "
+            f"to {x.max():.1f} m and y {y.min():.1f} to {y.max():.1f} m."
+        )
+    if grid_map.cells[int(row), int(column)] == OCCUPIED:
+        _log.warning("The start pose (%g, %g) lies in an obstacle.", pose.x, pose.y)
+    if abs(pose.yaw) > math.tau:
+        _log.warning(
+            "The start yaw is read as radians. If you meant %g°, give %.4f.",
+            pose.yaw,
+            math.radians(pose.yaw),
+        )
 
 
 def _describe(path: Path) -> _Description:

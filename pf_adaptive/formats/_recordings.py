@@ -13,7 +13,7 @@ from pf_adaptive._errors import InputError
 from pf_adaptive.formats._assembler import ReadingAssembler
 from pf_adaptive.formats._bags import Bag, Notes, is_bag
 from pf_adaptive.formats._carmen import CarmenLog
-from pf_adaptive.formats._discovery import discover, named_topic
+from pf_adaptive.formats._discovery import PATIENT_SECONDS, discover, named_topic
 from pf_adaptive.formats._inputs import InputSettings
 from pf_adaptive.formats._messages import map_from_message
 from pf_adaptive.formats._text import rereadable
@@ -23,9 +23,7 @@ from pf_adaptive.localization._pose import Pose
 from pf_adaptive.localization._readings import Reading
 
 _MAP = "nav_msgs/msg/OccupancyGrid"
-# A bag recorded over Wi-Fi holds some topics many seconds late. Offline, readings can wait.
 _PATIENT_QUEUE = 1_000
-_PATIENT_SECONDS = 20.0
 _USUAL_LOSS = 5  # Readings lost at a bag's two ends, where odometry does not cover them.
 
 
@@ -151,7 +149,7 @@ class _BagRecording(Recording):
         patient = replace(
             self.inputs,
             queue_size=max(self.inputs.queue_size, _PATIENT_QUEUE),
-            transform_tolerance=max(self.inputs.transform_tolerance, _PATIENT_SECONDS),
+            transform_tolerance=max(self.inputs.transform_tolerance, PATIENT_SECONDS),
         )
         assembler = ReadingAssembler(patient)
         jumps, shift, last = 0, None, None
@@ -183,11 +181,11 @@ class _BagRecording(Recording):
 
 
 def _in_order(stream: Iterable[_Ready]) -> Iterator[_Ready]:
-    """Sort by stamp between clock jumps, holding back no more than ``_PATIENT_SECONDS``."""
+    """Sort by stamp between clock jumps, holding back no more than ``PATIENT_SECONDS``."""
     held: list[tuple[int, float, int, _Ready]] = []
     for order, ready in enumerate(stream):
         heapq.heappush(held, (ready.jumps, ready.reading.stamp, order, ready))
-        due = (ready.jumps, ready.reading.stamp - _PATIENT_SECONDS)
+        due = (ready.jumps, ready.reading.stamp - PATIENT_SECONDS)
         while held[0][:2] < due or len(held) > 2 * _PATIENT_QUEUE:
             yield heapq.heappop(held)[-1]
     yield from (entry[-1] for entry in sorted(held))

@@ -1,6 +1,5 @@
 """Reads rosbag2's sqlite3 files without changing them, even damaged ones."""
 
-import os
 import shutil
 import sqlite3
 from collections.abc import Callable, Collection, Iterator
@@ -11,10 +10,10 @@ from typing import Any
 from pf_adaptive._errors import InputError
 from pf_adaptive.formats._bag_files import BagFile, Channel, RawMessage
 from pf_adaptive.formats._output import explain_full_disk
+from pf_adaptive.formats._sqlite_pages import page_size, salvaged_rows
 
 MAGIC = b"SQLite format 3\0"
 
-_LONGEST_SKIP = 2**32
 _DAMAGED = (sqlite3.DatabaseError, UnicodeDecodeError, MemoryError)  # Each seen on a bad page.
 
 
@@ -23,53 +22,46 @@ class SqliteFile(BagFile):
 
     def __init__(self, path: Path, note: Callable[[str], None], scratch: Callable[[], Path]):
         super().__init__(path, note)
-        self._damaged = False
         self._database = self._readable_copy(scratch)
+        self._damaged = _is_cut(self._database)
+        if self._damaged:
+            self._note_cut()
         with closing(self._connect()) as connection:
             self._read_topics(connection)
             self._count(connection)
 
     def read(self, topics: Collection[str]) -> Iterator[RawMessage]:
         chosen = self._chosen(topics)
-        columns, wanted = "timestamp, topic_id, data", f"topic_id IN ({','.join(map(str, chosen))})"
+        query = (
+            "SELECT id, timestamp, topic_id, data FROM messages "
+            f"WHERE topic_id IN ({','.join(map(str, chosen))}) ORDER BY timestamp, id"
+        )
         last = (-(2**63), 0)
-        with closing(self._connect()) as connection:
-            if not self._damaged:
-                query = f"SELECT id, {columns} FROM messages WHERE {wanted} ORDER BY timestamp, id"
-                try:
-                    for row, time, key, data in filter(_is_whole, connection.execute(query)):
-                        last = (time, row)
-                        if key in chosen:
-                            yield time, chosen[key], data
-                    return
-                except _DAMAGED:
-                    self._note_damage()
-            for row, time, key, data in _salvage(connection, columns, wanted):
-                if (time, row) > last and key in chosen:
-                    yield time, chosen[key], data
+        if not self._damaged:
+            with closing(self._connect()) as connection, suppress(*_DAMAGED):
+                for row, time, key, data in filter(_is_whole, connection.execute(query)):
+                    last = (time, row)
+                    if key in chosen:
+                        yield time, chosen[key], data
+                return
+            self._note_damage()
+        for row, time, key, data in salvaged_rows(self._database):
+            if (time, row) > last and key in chosen:
+                yield time, chosen[key], data
 
     def _readable_copy(self, scratch: Callable[[], Path]) -> Path:
-        """Return the file itself, or a copy with its journal applied and a torn page removed."""
-        with self.path.open("rb") as file:
-            head = file.read(32)
-        page = int.from_bytes(head[16:18], "big")
-        page, pages = page if page > 1 else 65536, int.from_bytes(head[28:32], "big")
-        size = self.path.stat().st_size
+        """Return the file itself, or a copy with its journal applied."""
         journals = [self.path.with_name(self.path.name + end) for end in ("-wal", "-journal")]
         journals = [each for each in journals if each.is_file() and each.stat().st_size]
-        self._damaged = size < page * pages and not journals
-        if self._damaged or journals:
-            self._note_cut()
-        if not journals and not size % page:
+        if not journals:
             return self.path
+        self._note_cut()
         copy = scratch() / self.path.name
         with explain_full_disk(copy):
             for each in (self.path, *journals):
                 shutil.copyfile(each, copy.with_name(each.name))
-            os.truncate(copy, size - size % page)
-        if journals:
-            with suppress(*_DAMAGED), closing(sqlite3.connect(copy)) as connection:
-                connection.execute("PRAGMA journal_mode = DELETE")
+        with suppress(*_DAMAGED), closing(sqlite3.connect(copy)) as connection:
+            connection.execute("PRAGMA journal_mode = DELETE")
         return copy
 
     def _connect(self) -> sqlite3.Connection:
@@ -109,25 +101,16 @@ class SqliteFile(BagFile):
                 return
             self._note_damage()
             self._damaged = True
-        for _, time, key, _ in _salvage(connection, "timestamp, topic_id, data", "1"):
+        for _, time, key, _ in salvaged_rows(self._database):
             self.counts[key] += 1
             self._cover(time, time)
 
 
+def _is_cut(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(32)
+    return path.stat().st_size < page_size(head) * int.from_bytes(head[28:32], "big")
+
+
 def _is_whole(row: tuple[Any, ...]) -> bool:
     return all(map(isinstance, row, (int, int, int, bytes)))
-
-
-def _salvage(connection: sqlite3.Connection, columns: str, wanted: str) -> Iterator[Any]:
-    """Yield rows in the order written, stepping over pages that cannot be read."""
-    query = f"SELECT id, {columns} FROM messages WHERE id >= ? AND {wanted} ORDER BY id"
-    row_id, skip = 0, 1
-    while skip < _LONGEST_SKIP and row_id < 2**62:
-        try:
-            for row in filter(_is_whole, connection.execute(query, (row_id,))):
-                if row[0] >= row_id:
-                    row_id, skip = row[0] + 1, 1
-                    yield row
-            return
-        except _DAMAGED:
-            row_id, skip = row_id + skip, skip + 1 + skip // 4
