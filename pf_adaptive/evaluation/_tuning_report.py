@@ -1,0 +1,195 @@
+"""Writes what a tuning found: ``params.yaml``, ``runs.csv``, ``summary.json``, ``report.html``."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from pf_adaptive.evaluation import _html as html
+from pf_adaptive.evaluation import _plotly
+from pf_adaptive.evaluation._html import Html, number
+from pf_adaptive.evaluation._player import cards
+from pf_adaptive.evaluation._results import text_table
+from pf_adaptive.evaluation._scoring import RESOLUTION
+from pf_adaptive.evaluation._tuning import RULES, Trial, Tuning, mean_of
+from pf_adaptive.formats._output import write_csv, write_summary
+from pf_adaptive.formats._parameter_files import write_parameters
+
+PARAMETERS = "params.yaml"
+FILES = (PARAMETERS, "runs.csv", "summary.json", "report.html")
+
+_COLOURS = dict(zip(RULES, html.COLOURS, strict=False))
+_HEADER = ("setting", "particles", "CPU ms", "mean KLD", "worst seed", "")
+_COSTS = {"particles": "Mean particles per update", "cpu_ms": "Processor time per update (ms)"}
+
+
+def write_tuning(
+    folder: Path,
+    tuning: Tuning,
+    title: str,
+    base: Mapping[str, Any],
+    warnings: Sequence[str],
+    notes: Sequence[str],
+) -> None:
+    """Write the files into an existing folder. ``base`` holds the parameters that the user gave."""
+    winner, warnings = tuning.winner, [*warnings, *warnings_of(tuning)]
+    parameters = {**base, **winner.values} if winner else None
+    if parameters:
+        write_parameters(folder / PARAMETERS, parameters)
+    write_csv(folder / "runs.csv", _runs(tuning))
+    summary = {
+        "verdict": verdict(tuning),
+        **asdict(tuning.goal),
+        "parameters": parameters,
+        "confirmed": winner and {key: mean_of(winner.fresh_runs, key) for key in ("kld", *_COSTS)},
+        "noise_floor": tuning.noise_floor,
+        "updates": tuning.updates,
+        "warnings": warnings,
+        "notes": notes,
+    }
+    write_summary(folder / "summary.json", summary)
+
+    body = [*map(html.warning, warnings)]
+    if winner:
+        body.append(cards([(_label(winner), _COLOURS[winner.rule], _card(tuning, winner))]))
+    body.append(_chart(tuning))
+    if parameters:
+        text = (folder / PARAMETERS).read_text(encoding="utf-8")
+        body.append(html.section(PARAMETERS, html.tag("pre", text)))
+    rows = [_marked(row, trial, tuning) for trial, row in _rows(tuning)]
+    body.append(html.section("Every setting tried", html.table(_HEADER, rows)))
+    body.append(html.section("Method", html.bullets([*notes, *_method(tuning)])))
+    html.save(folder / "report.html", html.page(title, verdict(tuning), *body))
+
+
+def verdict(tuning: Tuning) -> str:
+    bound, winner = f"{tuning.goal.max_kld:g} nat", tuning.winner
+    if winner is None:
+        closest = min(tuning.trials, key=_worst)
+        return (
+            f"No setting stays within {bound}. The closest, {_label(closest)}, reached "
+            f"{number(_worst(closest), 'nat')} on its worst seed. Raise --max-kld or max_particles."
+        )
+    return (
+        f"The cheapest setting within {bound} is {_label(winner)}. On {len(winner.fresh_runs)} "
+        f"fresh seeds it diverged by {number(mean_of(winner.fresh_runs, 'kld'), 'nat')}."
+    )
+
+
+def table(tuning: Tuning) -> str:
+    return text_table(_HEADER, [row for _, row in _rows(tuning)])
+
+
+def warnings_of(tuning: Tuning) -> list[str]:
+    """Return what weakens the result."""
+    found, goal, winner = [], tuning.goal, tuning.winner
+    if tuning.tracking_share < 0.5:
+        found.append(
+            f"A reference was tracking at only {tuning.tracking_share:.0%} of its updates. Check "
+            "the map, or give --initial-pose."
+        )
+    if tuning.noise_floor > goal.max_kld / 2:
+        found.append(
+            f"Two runs of the reference differ by {number(tuning.noise_floor, 'nat')}, which "
+            "leaves little or no room within the bound."
+        )
+    if goal.max_kld < RESOLUTION:
+        found.append(f"The estimator can hardly tell divergences below {RESOLUTION} nat apart.")
+    holding = [each for each in tuning.trials if each.holds(goal.max_kld)]
+    if winner and min(each.mean("cpu_ms") for each in holding) < winner.mean("cpu_ms") / 2:
+        found.append("A setting with more particles took under half the time. Try --cost time.")
+    return found
+
+
+def _label(trial: Trial) -> str:
+    values = dict(trial.values)
+    rule, _, cap = (values.pop(f) for f in ("sample_size_rule", "min_particles", "max_particles"))
+    if not values:
+        return f"{rule} with {cap:,} particles"
+    ((name, value),) = values.items()
+    return f"{rule} with {name} {value:g}"
+
+
+def _worst(trial: Trial) -> float:
+    return max(run.kld for run in (*trial.runs, *trial.fresh_runs))
+
+
+def _status(trial: Trial, tuning: Tuning) -> str:
+    if trial is tuning.winner:
+        return "chosen"
+    if trial.holds(tuning.goal.max_kld):
+        return "within"
+    return "failed on fresh seeds" if trial.fresh_runs else "over"
+
+
+def _rows(tuning: Tuning) -> Iterator[tuple[Trial, list[str]]]:
+    for trial in tuning.trials:
+        figures = round(trial.mean("particles")), trial.mean("cpu_ms"), trial.mean("kld")
+        yield (
+            trial,
+            [_label(trial), *map(number, (*figures, _worst(trial))), _status(trial, tuning)],
+        )
+
+
+def _marked(row: list[str], trial: Trial, tuning: Tuning) -> list[object]:
+    kind = "good" if trial is tuning.winner else "plain" if row[-1] == "within" else "bad"
+    return [html.swatch(row[0], _COLOURS[trial.rule]), *row[1:-1], html.badge(row[-1], kind)]
+
+
+def _runs(tuning: Tuning) -> Iterator[dict[str, Any]]:
+    for trial in tuning.trials:
+        for phase, runs in (("search", trial.runs), ("confirmation", trial.fresh_runs)):
+            for index, run in enumerate(runs):
+                yield {"phase": phase, "run": index, **asdict(run), **trial.values}
+
+
+def _card(tuning: Tuning, winner: Trial) -> dict[str, str]:
+    runs = winner.fresh_runs
+    return {
+        "mean particles": number(round(mean_of(runs, "particles"))),
+        "time per update": number(mean_of(runs, "cpu_ms"), "ms"),
+        "mean divergence": number(mean_of(runs, "kld"), "nat"),
+        "worst fresh seed": number(max(run.kld for run in runs), "nat"),
+        "noise floor": number(tuning.noise_floor, "nat"),
+    }
+
+
+def _chart(tuning: Tuning) -> Html:
+    def point(trial: Trial) -> dict[str, Any]:
+        klds = [run.kld for run in trial.runs]
+        return {
+            "costs": [trial.mean(cost) for cost in _COSTS],
+            "klds": [min(klds), trial.mean("kld"), max(klds)],
+            "label": _label(trial),
+            "chosen": trial is tuning.winner,
+        }
+
+    drawn = [trial for trial in tuning.trials if math.isfinite(trial.mean("kld"))]
+    rules = {rule: [point(each) for each in drawn if each.rule == rule] for rule in RULES}
+    content = {
+        "bound": tuning.goal.max_kld,
+        "costs": list(_COSTS.values()),
+        "rules": [{"colour": _COLOURS[rule], "points": p} for rule, p in rules.items() if p],
+    }
+    hint = "Bars span the seeds. The ring marks the chosen setting, and the dotted line the bound."
+    legend = [html.swatch(rule, _COLOURS[rule]) for rule, points in rules.items() if points]
+    stage = html.tag(
+        "div",
+        html.tag("div", *legend, html.tag("span", hint, class_="hint"), class_="legend"),
+        html.tag("div", *(html.tag("div", class_="curve") for _ in _COSTS), class_="curves"),
+        class_="stage",
+    )
+    return html.join([stage, _plotly.scripts("tuning.js", content)])
+
+
+def _method(tuning: Tuning) -> list[str]:
+    goal, (some, fresh) = tuning.goal, tuning.checkpoints
+    return [
+        f"A run's divergence is the mean of D(reference ‖ filter) at {some} of the "
+        f"{tuning.updates:,} updates. The reference has {goal.reference_particles:,} particles.",
+        f"A setting is within the bound if each of its {goal.seeds} seeds is. The cheapest is then "
+        f"run with fresh seeds against a second reference, at {fresh} updates, and each of those "
+        "runs must be within the bound too.",
+        "The result holds for this recording, map and start. A harder route may need more.",
+    ]
