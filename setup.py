@@ -66,7 +66,16 @@ setup(
     extras_require={
         "ros": ROS_WHEELS,
         "dask": ["distributed"],
-        "test": ["distributed", "evo", "filterpy", "hypothesis", "psutil", "pytest", "selenium"],
+        "test": [
+            "distributed",
+            "evo",
+            "filterpy",
+            "hypothesis",
+            "psutil",
+            "pytest",
+            "selenium",
+            "setuptools>=70.1,<80",
+        ],
         "lint": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML", "types-tqdm"],
     },
 )

@@ -1,6 +1,7 @@
 """A recording as the player presents it. This module imports no ROS."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
 
@@ -43,13 +44,7 @@ class Playback:
         if options.truth_file:
             stamps, poses = read_tum(options.truth_file)
             self._truth = {"time": stamps, **dict(zip(POSE_NAMES, poses.T, strict=True))}
-
-        self.rig = Rig({}, {})
-        for reading, _ in islice(self._readings(), _READINGS_FOR_RIG):
-            if isinstance(reading, Scan):
-                self.rig.lidars.setdefault(reading.sensor, Pose(*reading.origin))
-            elif isinstance(reading, PlacedSweep):
-                self.rig.sonars.update({ping.frame: mount for ping, mount in reading.pings})
+        self.rig = self._first_rig()
 
     def moments(self) -> Iterator[Moment]:
         """Stream the readings of the rig's sensors."""
@@ -64,6 +59,17 @@ class Playback:
 
     def _readings(self) -> Iterator[tuple[Reading, Pose]]:
         return self._recording.readings(self._options.start, self._options.duration or None)
+
+    def _first_rig(self) -> Rig:
+        origins, sonars = defaultdict(list), {}
+        for reading, _ in islice(self._readings(), _READINGS_FOR_RIG):
+            if isinstance(reading, Scan):
+                origins[reading.sensor].append(reading.origin)
+            elif isinstance(reading, PlacedSweep):
+                sonars.update({ping.frame: mount for ping, mount in reading.pings})
+        # A mount wobbles where TF joins the lidar to the base through the odometry frame.
+        lidars = {name: Pose(*np.median(each, axis=0).tolist()) for name, each in origins.items()}
+        return Rig(lidars, sonars)
 
     def _is_known(self, frame: str, mounts: dict[str, Pose]) -> bool:
         if frame not in mounts:

@@ -9,9 +9,9 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from pf_adaptive._errors import InputError
 from pf_adaptive.formats._bag_writer import BagWriter, Qos, check_bag_folder
-from pf_adaptive.formats._message_types import definition_of
+from pf_adaptive.ros._definitions import definition_of
 from pf_adaptive.ros._inbox import Channel, Inbox, wall_timer
-from pf_adaptive.ros._node import BaseNode, optional_interface, run_node
+from pf_adaptive.ros._node import BaseNode, run_node
 from pf_adaptive.ros._node_parameters import RecorderSettings
 from pf_adaptive.ros._readiness import Readiness
 
@@ -32,7 +32,6 @@ class Recorder(BaseNode):
         self._bag: BagWriter | None = None
         self._declared_topics: set[str] = set()
         self._failed = False
-        definition_of("std_msgs/msg/Header")  # Slow the first time, so not while messages queue.
         self._inbox = Inbox(self)
         channels = [
             self._inbox.follow(topic, self._write, depth=_QUEUED_MESSAGES, raw=True)
@@ -72,11 +71,8 @@ class Recorder(BaseNode):
 
     def _declare(self, bag: BagWriter, channel: Channel) -> None:
         offers = [each.qos_profile for each in self.get_publishers_info_by_topic(channel.topic)]
-        # Range has a variance only after Humble.
-        with_variance = hasattr(optional_interface("sensor_msgs/msg/Range"), "variance")
-        definition = definition_of(channel.type_name, with_variance)
         offered = [_qos(each) for each in offers or [channel.qos]]
-        bag.add_topic(channel.topic, channel.type_name, offered, definition)
+        bag.add_topic(channel.topic, channel.type_name, offered, definition_of(channel.type_name))
         self._declared_topics.add(channel.topic)
 
 

@@ -12,10 +12,11 @@ import numpy as np
 from pf_adaptive._errors import InputError, suggestion
 from pf_adaptive._parameters import ParameterSet, declarations
 from pf_adaptive.formats._inputs import InputSettings
-from pf_adaptive.formats._maps import load_map
+from pf_adaptive.formats._maps import check_start, load_map
 from pf_adaptive.formats._node_settings import NodeSettings
 from pf_adaptive.formats._parameter_files import load_settings, read_parameters
 from pf_adaptive.localization._grid_map import GridMap
+from pf_adaptive.localization._pose import Pose
 from pf_adaptive.localization._settings import Settings, reference_settings
 from pf_adaptive.ros._cast import Cast, filter_seed
 from pf_adaptive.ros._node_parameters import PlayerSettings
@@ -58,6 +59,10 @@ def robot_cast(scenario: Scenario, texts: Mapping[str, str]) -> Cast:
     shared = _changes(stage.settings) | shared
     values = {name: shared | own | for_all | for_one[name] for name, own in listed.items()}
     values[REFERENCE] = _reference(shared | for_all, arguments) | for_one[REFERENCE]
+    for own in values.values():
+        if own.get("set_initial_pose"):
+            pose = Pose(*(own.get(f"initial_pose.{axis}", 0.0) for axis in Pose._fields))
+            check_start(pose, stage.grid_map)
     filters = [
         _localizer(name, own, arguments, stage.rig, primary=index == 0)
         for index, (name, own) in enumerate(values.items())

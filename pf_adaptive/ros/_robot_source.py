@@ -1,12 +1,14 @@
 """Publishes a robot's map, odometry, sensors and true pose, as its drivers would."""
 
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from sensor_msgs.msg import LaserScan, Range
+from std_msgs.msg import Header
 
 from pf_adaptive._parameters import ParameterSet
 from pf_adaptive.formats._inputs import InputSettings
@@ -27,6 +29,7 @@ from pf_adaptive.ros._source import Source
 # Whatever a recording called its frames, they are published under the localizer's defaults.
 _FRAMES = InputSettings()
 _DEPTH = 200
+_KINDS = {"ground_truth": PoseStamped, "odom": Odometry, "sonar": Range, "scan": LaserScan}
 
 
 class RobotSource(Source[Moment]):
@@ -35,10 +38,10 @@ class RobotSource(Source[Moment]):
     def __init__(self, name: str, *parameter_sets: type[ParameterSet]) -> None:
         super().__init__(name, *parameter_sets)
         self._map = self.create_publisher(OccupancyGrid, "map", latched())
-        self._odometry = self.create_publisher(Odometry, "odom", reliable(_DEPTH))
-        self._truth = self.create_publisher(PoseStamped, "ground_truth", reliable(_DEPTH))
-        self._scan = self.create_publisher(LaserScan, "scan", reliable(_DEPTH))
-        self._sonar = self.create_publisher(Range, "sonar", reliable(_DEPTH))
+        self._topics = {
+            topic: self.create_publisher(kind, topic, reliable(_DEPTH))
+            for topic, kind in _KINDS.items()
+        }
         self._transforms_type = optional_interface("tf2_msgs/msg/TFMessage")
         if self._transforms_type:
             self._moving = self.create_publisher(self._transforms_type, "/tf", reliable(_DEPTH))
@@ -52,29 +55,43 @@ class RobotSource(Source[Moment]):
         self._map.publish(map_message(header_message(0.0, _FRAMES.global_frame_id), grid_map))
         if self._transforms_type:
             header = header_message(0.0, _FRAMES.base_frame_id)
-            transforms = [transform_message(header, *each) for each in rig.mounts.items()]
+            transforms = [
+                transform_message(header, frame, mount)
+                for frame, mount in rig.mounts.items()
+                if frame != _FRAMES.base_frame_id
+            ]
             self._static.publish(self._transforms_type(transforms=transforms))
 
     def send(self, step: Moment) -> None:
-        if step.truth is not None:
-            header = header_message(step.stamp, _FRAMES.global_frame_id)
-            self._truth.publish(PoseStamped(header=header, pose=pose_message(step.truth)))
-        for stamp, pose in (*step.earlier_odometry, (step.stamp, step.odometry)):
-            self._send_odometry(stamp, pose)
-        for ping in step.pings:
-            is_last = ping.stamp == step.pings[-1].stamp
-            self._sonar.publish(_range_message(step.stamp if is_last else ping.stamp, ping))
-        if step.scan is not None:
-            self._scan.publish(_scan_message(step.stamp, step.scan))
+        if self._transforms_type:
+            transforms = [
+                transform_message(header, _FRAMES.base_frame_id, pose)
+                for header, pose in _odometry(step)
+            ]
+            self._moving.publish(self._transforms_type(transforms=transforms))
+        for topic, message in messages_of(step):
+            self._topics[topic].publish(message)
 
-    def _send_odometry(self, stamp: float, pose: Pose) -> None:
-        header = header_message(stamp, _FRAMES.odom_frame_id)
+
+def messages_of(moment: Moment) -> Iterator[tuple[str, Any]]:
+    """Yield topics and messages. The reading comes last, when all that it needs has been sent."""
+    if moment.truth is not None:
+        header = header_message(moment.stamp, _FRAMES.global_frame_id)
+        yield "ground_truth", PoseStamped(header=header, pose=pose_message(moment.truth))
+    for header, pose in _odometry(moment):
         message = Odometry(header=header, child_frame_id=_FRAMES.base_frame_id)
         message.pose.pose = pose_message(pose)
-        self._odometry.publish(message)
-        if self._transforms_type:
-            transform = transform_message(header, _FRAMES.base_frame_id, pose)
-            self._moving.publish(self._transforms_type(transforms=[transform]))
+        yield "odom", message
+    for ping in moment.pings:
+        is_last = ping.stamp == moment.pings[-1].stamp
+        yield "sonar", _range_message(moment.stamp if is_last else ping.stamp, ping)
+    if moment.scan is not None:
+        yield "scan", _scan_message(moment.stamp, moment.scan)
+
+
+def _odometry(moment: Moment) -> list[tuple[Header, Pose]]:
+    poses = (*moment.earlier_odometry, (moment.stamp, moment.odometry))
+    return [(header_message(stamp, _FRAMES.odom_frame_id), pose) for stamp, pose in poses]
 
 
 def _range_message(stamp: float, ping: Ping) -> Range:

@@ -1,0 +1,112 @@
+"""The package as pip installs it from a wheel, away from the checkout, and under ros2 launch."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+from rosbags.highlevel import AnyReader
+
+CHECKOUT = Path(__file__).resolve().parents[3]
+SOURCES = ("pf_adaptive", "config", "launch", "resource", "scripts")
+LAUNCH = ("ros2", "launch", "pf_adaptive")
+SMALL_FILTERS = ("reference_particles:=3000", "max_particles:=2000")
+SCENARIOS = ("localization", "fox", "fox_real_time", "straka", "chou", "vemula")
+
+needs_launch = pytest.mark.skipif(
+    not (find_spec("launch_ros") and shutil.which("ros2")), reason="ros2 launch is not installed"
+)
+
+
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    source, prefix = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("prefix")
+    for name in SOURCES:
+        shutil.copytree(
+            CHECKOUT / name, source / name, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for name in ("setup.py", "package.xml", "pyproject.toml", "MANIFEST.in", "LICENSE"):
+        shutil.copy(CHECKOUT / name, source)
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"]
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--ignore-installed", *offline]
+    subprocess.run([*pip, "--prefix", prefix, source], check=True)
+    shutil.rmtree(source)
+    return prefix
+
+
+@pytest.fixture(scope="module")
+def environment(prefix):
+    """As after rosdep and colcon: the packages that only pip has cannot be imported."""
+    site = next(prefix.rglob("pf_adaptive/__init__.py")).parents[1]
+    for name in ("numba", "rosbags", "plotly", "threadpoolctl"):
+        (site / f"{name}.py").write_text(f"raise ModuleNotFoundError(name={name!r})")
+    places = {
+        "PYTHONPATH": site,
+        "AMENT_PREFIX_PATH": prefix,
+        "PATH": sysconfig.get_path("scripts"),
+    }
+    return {
+        name: os.pathsep.join(filter(None, [str(place), os.environ.get(name)]))
+        for name, place in places.items()
+    }
+
+
+def test_ros_can_find_every_node_and_launch_file(prefix):
+    assert (prefix / "share/ament_index/resource_index/packages/pf_adaptive").is_file()
+    for node in (CHECKOUT / "scripts" / "nodes").iterdir():
+        assert os.access(prefix / "lib" / "pf_adaptive" / node.name, os.X_OK)
+    for folder in ("launch/*.py", "config/*/*"):
+        for file in CHECKOUT.glob(folder):
+            assert (prefix / "share" / "pf_adaptive" / file.relative_to(CHECKOUT)).is_file()
+
+
+def test_the_installed_command_runs_with_only_what_apt_gives(prefix, environment, start_run, small):
+    command = (next(prefix.rglob("bin/pf-adaptive")), "run")
+    run = start_run(small, "steps:=4", "record:=true", command=command, environment=environment)
+    assert run.finish() == 0
+    assert "Numba is not installed" in run.output
+    assert len(run.steps) == 4
+    with AnyReader([run.out / "bag"]) as bag:
+        assert all(bag.deserialize(data, each.msgtype) for each, _, data in bag.messages())
+
+
+@needs_launch
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_every_launch_file_runs_to_its_end(name, environment, start_run):
+    words = SMALL_FILTERS if name in ("localization", "fox", "fox_real_time") else ()
+    command = (*LAUNCH, f"{name}.launch.py")
+    run = start_run(*words, "steps:=4", "record:=true", command=command, environment=environment)
+    assert run.finish() == 0
+    assert "[ERROR]" not in run.output
+    assert (run.summary["scenario"], run.summary["complete"]) == (name, True)
+    assert (run.out / "bag" / "metadata.yaml").is_file()
+    assert run.strays == []
+
+
+@needs_launch
+def test_launch_refuses_a_misspelt_argument_before_anything_starts(environment, start_run):
+    run = start_run("sed:=1", command=(*LAUNCH, "localization.launch.py"), environment=environment)
+    assert run.finish() == 1
+    assert "Did you mean 'seed'?" in run.output
+    assert "process started" not in run.output
+
+
+@needs_launch
+@pytest.mark.parametrize("victim", [None, "kld"])
+def test_launch_ends_at_ctrl_c_or_a_nodes_death(victim, environment, start_run, small):
+    command = (*LAUNCH, "localization.launch.py", f"scenario:={small}")
+    run = start_run("steps:=1000000", "record:=true", command=command, environment=environment)
+    run.wait_for_bag(5e5)
+    if victim:
+        run.nodes[victim].kill()
+    else:
+        run.press_ctrl_c()
+    assert run.finish() == (1 if victim else 0)
+    assert ("Node kld died of signal 9" in run.output) == bool(victim)
+    assert run.strays == []
+    assert not run.summary["complete"]
+    assert (run.out / "bag" / "metadata.yaml").is_file()
