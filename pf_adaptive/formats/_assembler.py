@@ -82,7 +82,7 @@ class ReadingAssembler:
 
     def add_odometry(self, message: Any) -> None:
         """Take an ``Odometry``."""
-        with self._guard("odometry", None):
+        with self._guard("wheel odometry", None):
             pose = (message.child_frame_id, stamp_of(message.header))
             transform = transform_from_message(message)
             if self._frames.add_odometry(*pose, transform):
@@ -226,7 +226,7 @@ class ReadingAssembler:
         try:
             yield
         except InputError as error:
-            self._warn(kind + str(error)[-25:], f"Dropped a malformed {kind} message. {error}")
+            self._warn(kind + str(error)[-25:], f"Dropped a {kind} message. {error}")
             self._count(stamp, "malformed")
 
     def _warn(self, key: str, text: str) -> None:

@@ -25,7 +25,6 @@ from pf_adaptive.formats._mcap import (
     STATISTICS_HEAD,
     Record,
 )
-from pf_adaptive.formats._message_types import definition_of
 from pf_adaptive.formats._output import check_results_folder, explain_full_disk, whole_file
 
 _CHUNK_BYTES = 2**20
@@ -90,13 +89,10 @@ class BagWriter:
     def __exit__(self, kind: Any, error: Any, traceback: TracebackType | None) -> None:
         self.close()
 
-    def add_topic(
-        self, name: str, type_name: str, offered: Sequence[Qos] = (), definition: str | None = None
-    ) -> None:
-        """Declare a topic, with each publisher's QoS. Standard types need no ``definition``."""
+    def add_topic(self, name: str, type_name: str, offered: Sequence[Qos], definition: str) -> None:
+        """Declare a topic, with each publisher's QoS and the type's ``ros2msg`` text."""
         if name in self._topics:
             return
-        definition = definition_of(type_name) if definition is None else definition
         profiles = yaml.safe_dump([_profile(each) for each in offered], sort_keys=False)
         key, profiles = len(self._topics) + 1, profiles if offered else ""
         self._topics[name] = _Topic(key, type_name, profiles)

@@ -46,6 +46,8 @@ class CarmenLog:
                 kinds[kind.upper()] += 1
             elif kind.upper() == "PARAM" and len(rest) == 2 and "laser" in rest[0]:
                 self._remember(*rest)
+            elif "\0" in line and not kinds:
+                break  # No text, and perhaps very long.
         self._sides: dict[str, str] = {}
         for side, forms in _FORMS.items():
             if form := next(filter(kinds.get, forms), None):

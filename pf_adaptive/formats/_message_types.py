@@ -1,4 +1,4 @@
-"""Message definitions, from rosbags, for bags that carry none and for the bags that we write."""
+"""Message definitions, from rosbags, so that a bag need carry none."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -27,15 +27,6 @@ def type_name(written: str) -> str:
     """Return ``package/msg/Type``, however a bag spells it."""
     name = written.replace("/", "/msg/") if written.count("/") == 1 else written
     return _RENAMED.get(name, name)
-
-
-def definition_of(name: str, with_variance: bool = True) -> str:
-    """Return a type's ``ros2msg`` text with its parts, or nothing if it is not known here."""
-    with suppress(InputError):
-        store = standard_types("ros2_jazzy" if with_variance else "ros2_humble")
-        if name in store.types:
-            return str(store.generate_msgdef(name, ros_version=2)[0])
-    return ""
 
 
 @cache

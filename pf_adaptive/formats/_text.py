@@ -64,11 +64,11 @@ def encoding_of(head: bytes) -> str:
 def read_text(path: str | Path, what: str, max_bytes: int) -> str:
     """Return a file's text with ``\\n`` line ends. What is not UTF is read as Windows-1252."""
     path = existing_file(path, what)
-    data = bytearray()
+    data, size = bytearray(), path.stat().st_size  # A pipe's size shows only as it is read.
     with path.open("rb") as file:
         while block := file.read(2**20):
             data += block
-            if len(data) > max_bytes:
+            if max(size, len(data)) > max_bytes:
                 raise InputError(f"The {what} {path} is over the limit of {max_bytes:,} bytes.")
     encoding = encoding_of(bytes(data[:4]))
     try:

@@ -16,7 +16,7 @@ RECORDER = f"""
 import os, resource, signal, sys
 from pf_adaptive.formats._bag_writer import BagWriter
 writer = BagWriter(sys.argv[1])
-writer.add_topic("/scan", {SCAN!r}, definition="")
+writer.add_topic("/scan", {SCAN!r}, [], "")
 def record(count):
     for step in range(count):
         writer.write("/scan", step, {MESSAGES[0]!r})
@@ -27,7 +27,8 @@ record(5)
 
 def record(path, messages=MESSAGES):
     with BagWriter(path) as writer:
-        writer.add_topic("/scan", SCAN, [Qos(reliable=False, latched=True, depth=3)])
+        definition, _ = STORE.generate_msgdef(SCAN, ros_version=2)
+        writer.add_topic("/scan", SCAN, [Qos(reliable=False, latched=True, depth=3)], definition)
         for step, data in enumerate(messages):
             writer.write("/scan", 1000 + step, data)
             if step % 7 == 0:
