@@ -220,7 +220,7 @@ class Robot:
     def start_over(self, parameters=None, grid_map=OFFICE):
         """Reset the node through its lifecycle, which is quicker than starting another."""
         if self.state() == "active":
-            self.wait_until_ready()
+            self.probe.wait(lambda: self.readiness and self.readiness[-1].data, "readiness")
             assert self.transition("deactivate")
             self.probe.wait(lambda: not self.readiness[-1].data, "the pause")
         if self.state() == "inactive":

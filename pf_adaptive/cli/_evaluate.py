@@ -103,13 +103,17 @@ def run(arguments: argparse.Namespace) -> int:
     if (truth or arguments.truth) and results.truth and not results.has_errors:
         bag.notes.add("No true pose lies at the time of a cloud, so there is no pose error.")
     with results_folder(arguments.out) as folder:
-        title = bag.path.resolve().name
         details = {"bag": str(bag.path), **evaluation.details}
-        write_comparison(folder, results, title, bag.notes, evaluation.notes, details)
+        write_comparison(folder, results, _title(bag.path), bag.notes, evaluation.notes, details)
     for warning in warnings_of(results):
         _log.warning("%s", printable(warning))
     print(f"{results.table()}\nReport: {arguments.out / 'report.html'}")
     return 0
+
+
+def _title(path: Path) -> str:
+    path = path.resolve()
+    return f"{path.parent.name}/bag" if path.name == "bag" else path.name
 
 
 def _recorded(
@@ -161,7 +165,8 @@ def _computed(
         )
     large = reference_settings(settings, reference_size(arguments))
     evaluation = against_computed(subject, recording, large, start, arguments.seed)
-    evaluation.notes.insert(1, model_in_words(arguments, settings, recording.inputs))
+    lidar, sonar = bool(recording.inputs.scan_topics), bool(recording.inputs.sonar_topics)
+    evaluation.notes.append(model_in_words(arguments, settings, lidar, sonar))
     return evaluation
 
 

@@ -5,7 +5,6 @@ import argparse
 from pf_adaptive._errors import InputError
 from pf_adaptive._limits import MAX_PARTICLES
 from pf_adaptive.cli._options import whole_number
-from pf_adaptive.formats._inputs import InputSettings
 from pf_adaptive.localization._settings import Settings
 from pf_adaptive.simulation._filters import REFERENCE_PARTICLES
 
@@ -29,12 +28,12 @@ def reference_size(arguments: argparse.Namespace) -> int:
     return size
 
 
-def model_in_words(arguments: argparse.Namespace, settings: Settings, inputs: InputSettings) -> str:
+def model_in_words(arguments: argparse.Namespace, settings: Settings, lidar: bool, sonar: bool) -> str:
     """Say which models a reference had, and where their parameters came from."""
     models = [f"{settings.robot_model_type} for motion"]
-    if inputs.scan_topics:
+    if lidar:
         models.append(f"{settings.laser_model_type} with {settings.max_beams} beams for lidar")
-    if inputs.sonar_topics:
+    if sonar:
         models.append(f"cones with σ = {settings.sonar_sigma:g} m for sonar")
     sources = [*([arguments.params.name] if arguments.params else []), *arguments.assignments]
     origin = f"set by {', '.join(sources)}" if sources else "with pf_adaptive's defaults"

@@ -21,6 +21,7 @@ from pf_adaptive.evaluation._tuning import RULES, Goal, tune
 from pf_adaptive.formats._output import check_results_folder, results_folder
 from pf_adaptive.formats._parameter_files import load_settings
 from pf_adaptive.formats._recordings import open_recording
+from pf_adaptive.localization._readings import Scan, SonarSweep
 
 _COSTS = {"particles": "particles", "time": "cpu_ms"}
 _log = logging.getLogger("pf_adaptive")
@@ -96,6 +97,7 @@ def run(arguments: argparse.Namespace) -> int:
         readings = recording.readings(arguments.start, arguments.duration)
         with tqdm(readings, "Reading", recording.count, leave=False, disable=None) as progress:
             course = Course.of(progress, grid_map, start, settings)
+        sensors = {type(reading) for reading, _ in course.updates}
         tuning = tune(sweep, course, settings, goal)
         with results_folder(arguments.out, outdated=[report.PARAMETERS]) as folder:
             report.write_tuning(
@@ -104,7 +106,7 @@ def run(arguments: argparse.Namespace) -> int:
                 recording.path.resolve().name,
                 {**_changes(settings), **_changes(inputs), **node},
                 recording.notes,
-                [model_in_words(arguments, settings, recording.inputs)],
+                [model_in_words(arguments, settings, Scan in sensors, SonarSweep in sensors)],
             )
     for warning in report.warnings_of(tuning):
         _log.warning("%s", warning)

@@ -1,15 +1,16 @@
 """KL and χ² between a particle posterior and a Gaussian (Vemula, Bugallo and Djurić, 2007)."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
 from pf_adaptive._arrays import Floats
 from pf_adaptive._errors import InputError
+from pf_adaptive.divergence._mixture import log_mixture, log_sums
 from pf_adaptive.divergence._pairing import even_draw
 from pf_adaptive.filtering._cloud import Cloud
 from pf_adaptive.filtering._gaussian import Gaussian
@@ -17,9 +18,9 @@ from pf_adaptive.filtering._gaussian_model import GaussianModel
 from pf_adaptive.filtering._resampling import systematic
 from pf_adaptive.filtering._rules import check_sizes
 
-# Pairs of a state and an ancestor that are held at once: few enough to stay in the cache.
-_BLOCK = 2**16
 _POSTERIOR_POINTS = 1_000
+# Particles lighter than this share of the mean weight are left out, as resampling would leave them.
+_NEGLIGIBLE = 1e-3
 _LEAST_EFFECTIVE_SIZE = 10
 _UNSEEN_NATS = 0.1
 
@@ -50,8 +51,8 @@ class ParticlePosterior:
         model: A ``Model`` with normalised ``log_transition``, and ``log_prior`` for the first step.
         previous: The filter's cloud before this update; None at the first.
         samples: The number of draws behind each estimate.
-        ancestors: The sum runs over at most so many particles. Too few make p lumpy, which raises
-            every divergence; narrow process noise and many dimensions call for more.
+        ancestors: The sum runs over at most so many particles. Fewer are faster, but make p
+            lumpy where the process noise is narrow, which raises every divergence.
     """
 
     def __init__(
@@ -63,7 +64,7 @@ class ParticlePosterior:
         *,
         rng: np.random.Generator,
         samples: int = 10_000,
-        ancestors: int = 1_000,
+        ancestors: int = 10_000,
     ) -> None:
         check_sizes(samples, samples)
         check_sizes(ancestors, ancestors)
@@ -116,57 +117,36 @@ class ParticlePosterior:
         logs = model.log_likelihood(states, self._observation)
         if logs.max() == -math.inf:
             raise InputError("No particle can explain the observation. Use more particles.")
-        log_evidence = _log_sum(logs[None].copy())[0] - math.log(len(logs))
+        log_evidence = logsumexp(logs) - math.log(len(logs))
         cloud = _fewer(Cloud(states, logs), _POSTERIOR_POINTS)
         return cloud.states, cloud.weights, self._log_density(cloud.states) - log_evidence
 
     def _log_density(self, states: Floats) -> Floats:
         """Equation 9, in logarithms."""
-        if self._ancestors is None:
-            predictive = self._model.log_prior(states)
-        else:
-            terms = _mixture_terms(self._model, self._ancestors, self._control)
-            rows = max(1, _BLOCK // len(self._ancestors))
-            blocks = (states[start : start + rows] for start in range(0, len(states), rows))
-            predictive = np.concatenate([_log_sum(terms(block)) for block in blocks])
-        return np.asarray(self._model.log_likelihood(states, self._observation) + predictive)
+        likelihood = self._model.log_likelihood(states, self._observation)
+        return np.asarray(likelihood + self._log_predictive(states))
+
+    def _log_predictive(self, states: Floats) -> Floats:
+        model, ancestors, control = self._model, self._ancestors, self._control
+        if ancestors is None:
+            return np.asarray(model.log_prior(states))
+        parents, logs = ancestors.states, ancestors.log_weights
+        if isinstance(model, GaussianModel) and not any(ancestors.angular):
+            moved = model.transition(parents, control)
+            return log_mixture(states, moved, logs, model.process_noise)
+        return log_sums(
+            lambda rows: model.log_transition(rows[:, None], parents[None], control) + logs,
+            states,
+            len(ancestors),
+        )
 
 
 def _fewer(cloud: Cloud, count: int) -> Cloud:
     """At most ``count`` points that carry weight, spread evenly along the first axis."""
     order = np.argsort(cloud.states[:, 0])
-    order = order[cloud.weights[order] > 0]
+    order = order[cloud.weights[order] > _NEGLIGIBLE / len(cloud)]
     shares = cloud.weights[order]
     if len(order) > count:
         drawn, shares = even_draw(shares, count)
         order = order[drawn]
     return Cloud.from_weights(cloud.states[order], shares, cloud.names)
-
-
-def _mixture_terms(model: Any, ancestors: Cloud, control: Any) -> Callable[[Floats], Floats]:
-    """Return the function from states (N, d) to log wₘ·p(xₙ | xₘ, u), shape (N, M)."""
-    if not isinstance(model, GaussianModel) or any(ancestors.angular):
-        parents, logs = ancestors.states[None], ancestors.log_weights
-        return lambda states: model.log_transition(states[:, None], parents, control) + logs
-
-    # With additive Gaussian noise, −½|a − b|² = a·b − ½|b|² − ½|a|² is one matrix product.
-    noise, moved = model.process_noise, model.transition(ancestors.states, control)
-    centre = moved.mean(axis=0)
-    b = noise._whiten(moved - centre)
-    constants = ancestors.log_weights + noise._log_peak - 0.5 * np.square(b).sum(axis=1)
-    right = np.vstack([b.T, constants, np.ones(len(b))])
-
-    def terms(states: Floats) -> Floats:
-        a = noise._whiten(states - centre)
-        return np.column_stack([a, np.ones(len(a)), -0.5 * np.square(a).sum(axis=1)]) @ right
-
-    return terms
-
-
-def _log_sum(terms: Floats) -> Floats:
-    """log Σ exp along the rows, which it overwrites. Several times faster than SciPy's."""
-    peaks = terms.max(axis=1)
-    terms -= np.where(peaks > -np.inf, peaks, 0.0)[:, None]
-    # Single precision is enough once the peak is out, and the bound avoids slow subnormals.
-    shifted = np.maximum(terms, -60.0, out=terms).astype(np.float32)
-    return np.asarray(peaks + np.log(np.exp(shifted, out=shifted).sum(axis=1)))

@@ -1,7 +1,7 @@
 """Scores a bag's filters against its recorded reference, or against a computed one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,7 @@ class Evaluation:
 
     results: Results
     notes: list[str]
-    details: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any]
 
 
 def usable_truth(bag: Bag, topic: str | None, frame: str) -> str | None:
@@ -87,6 +87,11 @@ def against_computed(
                 f"{each.topic} holds no poses, so no reference can be computed for it. "
                 "Name a recorded one with --reference-topic."
             )
+    if settings.resample_interval > 1:  # AMCL then sends a pose for only some of its clouds.
+        blind = [
+            each if each.has_status else replace(each, companion=None) for each in subject.filters
+        ]
+        subject = replace(subject, filters=blind)
     taken = {each.name for each in subject.filters} & {"reference", second_name("reference")}
     name = "computed reference" if taken else "reference"
     comparison = subject.comparison(name, [second_name(name)])
@@ -106,14 +111,32 @@ def against_computed(
     feed.run()
     results = _checked(comparison.results(), f"a reading on {', '.join(sensors)}")
 
+    _note_other_readings(results, reference, subject.bag)
+
     first, *later = reference.starts
     notes = [
         f"The reference was computed from {', '.join(sensors)} and odometry, with "
-        f"{settings.max_particles:,} particles. It weighed every reading that a filter weighed.",
+        f"{settings.max_particles:,} particles. It weighed the readings that a filter weighed.",
         f"It started {first}." + (f" Later restarts: {len(later)}." if later else ""),
     ]
     details = {"seed": seed, "settings": settings.as_dict(), "inputs": inputs.as_dict()}
     return Evaluation(results, notes, details)
+
+
+def _note_other_readings(results: Results, reference: ComputedReference, bag: Bag) -> None:
+    """Say so where the reference knew more than a filter, and so has a narrower belief."""
+    updates = len(results.reference or ())
+    if reference.alone > updates / 10:
+        bag.notes.add(
+            f"The reference weighed {reference.alone:,} of its {updates:,} readings where the bag "
+            "has no cloud. If the recorder dropped clouds, the divergence is less exact."
+        )
+    for track in results.filters:
+        if len(results.filters) > 1 and len(track) < 0.75 * (updates - reference.alone):
+            bag.notes.add(
+                f"{track.name} has clouds for only {len(track):,} of the {updates:,} readings that "
+                f"the reference weighed. To judge it on its own, pass --topic {track.name}."
+            )
 
 
 def _leader(filters: Sequence[CloudTopic]) -> CloudTopic:

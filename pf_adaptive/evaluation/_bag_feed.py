@@ -41,6 +41,7 @@ class BagFeed:
         self._leader: CloudTopic | None = None
         self._repeats = Repeats()
         self._last_reading: float | None = None
+        self._start_expires = math.inf
         self._last_poses: dict[str, tuple[float, float]] = {}
 
     def drive(self, reference: ComputedReference, sensor_topics: Iterable[str]) -> None:
@@ -88,10 +89,12 @@ class BagFeed:
     def _on_initial_pose(self, entry: BagMessage) -> None:
         assert self._reference is not None
         self._reference.start_later(Start.set_by(entry.topic, entry.message))
+        self._start_expires = math.inf
 
     def _on_cloud(self, source: CloudTopic, entry: BagMessage) -> None:
         stamp, cloud = self._stamp(source, entry), cloud_from_message(entry.message)
-        if source.late and self._repeats.seen(source.name, cloud):
+        starting = self._reference is not None and self._reference.needs_start
+        if source.late and self._repeats.seen(source.name, cloud) and not starting:
             return
         if self._reference is None or self._catch_up(self._reference, source, entry, cloud):
             self._comparison.add_cloud(source.name, stamp, cloud, source.late)
@@ -103,6 +106,7 @@ class BagFeed:
         gives_start = source is self._leader and reference.needs_start
         if gives_start:
             reference.start_later(Start.like(cloud, source.name))
+            self._start_expires = entry.time + _SENT_TOGETHER
         if not (source.late and source.companion):
             reference.weigh(source.topic, self._stamp(source, entry))
             return reference.has_cloud
@@ -124,11 +128,18 @@ class BagFeed:
         return stamp if source.companion else min(stamp, reading)
 
     def _on_companion(self, source: CloudTopic, entry: BagMessage) -> None:
-        stamp = stamp_of(entry.message.header)
+        stamp, reference = stamp_of(entry.message.header), self._reference
         if source.has_status:
-            self._comparison.add_status(source.name, stamp, status_from_message(entry.message))
+            status = status_from_message(entry.message)
+            if status["updated"] and reference is not None and reference.running:
+                reference.weigh(entry.topic, stamp)  # The bag may lack some of the clouds.
+            self._comparison.add_status(source.name, stamp, status)
             return
         self._comparison.add_status(source.name, stamp, pose_from_message(entry.message)._asdict())
         self._last_poses[source.name] = entry.time, stamp
-        if self._reference is not None and not self._reference.needs_start:
-            self._reference.weigh(entry.topic, stamp)
+        if reference is None:
+            return
+        if not reference.running and entry.time > self._start_expires:
+            reference.start_later(None)  # That cloud was sent on a timer, and is stale by now.
+        if not reference.needs_start:
+            reference.weigh(entry.topic, stamp)

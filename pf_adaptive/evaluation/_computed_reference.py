@@ -18,12 +18,15 @@ from pf_adaptive.localization._pose import Pose
 from pf_adaptive.localization._readings import Reading
 from pf_adaptive.localization._settings import Settings
 
+# A gap is this many times the motion between two updates, and at least a metre or a radian.
+_GAP = 4
+
 
 class ComputedReference:
     """Two runs of a large filter, which feed a comparison; the second gives the noise floor.
 
-    Besides their own updates, they weigh every reading that a recorded filter has weighed, so
-    that both describe the same posterior.
+    They weigh the readings that a recorded filter has weighed, and no others, so that both
+    describe the same posterior. Only across a long gap in the bag's clouds do they go on alone.
 
     Args:
         planned: Starts, each with the stamp of the reading at which it holds.
@@ -31,6 +34,7 @@ class ComputedReference:
     Attributes:
         starts: Every start so far.
         has_cloud: There has been an update since the last start.
+        alone: Updates that no filter asked for.
     """
 
     def __init__(
@@ -48,11 +52,15 @@ class ComputedReference:
             name: Localizer(grid_map, settings, np.random.default_rng(rng.integers(2**63)))
             for name in (comparison.reference, comparison.second_reference)
         }
+        self._gap = max(_GAP * settings.update_min_d, 1.0), max(_GAP * settings.update_min_a, 1.0)
         self._planned = list(planned)
         self._timeline = Timeline()
         self._readings = self._timed(recording)
         self._next = next(self._readings, None)
         self._wanted: Start | None = None
+        self._odometry: Pose | None = None  # At the last update.
+        self._pose = Pose()
+        self.alone = 0
         self.starts: list[Start] = []
         self.running = self.has_cloud = False
 
@@ -68,17 +76,18 @@ class ComputedReference:
             else:
                 localizer.start_at(start.pose, start.covariance)
         self.starts.append(start)
-        self._wanted, self.running, self.has_cloud = None, True, False
+        self._wanted = self._odometry = None
+        self.running, self.has_cloud = True, False
 
-    def start_later(self, start: Start) -> None:
-        """Stop, and begin again at the reading that ``weigh`` is next asked for."""
+    def start_later(self, start: Start | None) -> None:
+        """Stop. Given a start, begin at the reading that ``weigh`` is next asked for."""
         self._wanted, self.running, self.has_cloud = start, False, False
 
     def weigh(self, stream: str, stamp: float) -> None:
         """Take the readings up to ``stamp``, and update on the last, as a filter has done."""
         until = self._timeline.time(stream, stamp) + SAME_TIME
         while self._next is not None and self._next[0] <= until:
-            _, reading, odometry = self._next
+            time, reading, odometry = self._next
             self._next = next(self._readings, None)
             is_last = self._next is None or self._next[0] > until
             planned = self._planned_at(reading.stamp)
@@ -86,9 +95,10 @@ class ComputedReference:
                 self.start(start)
                 if start.weighed:  # An empty reading only ties the start to the odometry.
                     reading = replace(reading, ranges=np.full(len(reading.ranges), math.nan))
-            # After such a start, any reading would be due, though the filter may have skipped it.
-            if self.running and (is_last or self.has_cloud or not self.starts[-1].weighed):
-                self._update(reading, odometry, forced=is_last)
+            if self.running:
+                self._take(reading, odometry, asked=is_last or time >= until - 2 * SAME_TIME)
+        if self._wanted and self._wanted.weighed:  # The bag lacks the reading at which it held.
+            self._wanted = None
 
     def _planned_at(self, stamp: float) -> Start | None:
         for index, (time, _) in enumerate(self._planned):
@@ -100,31 +110,32 @@ class ComputedReference:
         for reading, odometry in recording.readings():
             yield self._timeline.time(None, reading.stamp), reading, odometry
 
-    def _update(self, reading: Reading, odometry: Pose, forced: bool) -> None:
-        for name, localizer in self._runs.items():
-            try:
-                estimate = take_reading(localizer, reading, odometry, forced)
-            except InputError as error:
-                self._notes.add(f"The reference dropped readings: {error}")
+    def _take(self, reading: Reading, odometry: Pose, asked: bool) -> None:
+        if not asked and self._odometry is not None:
+            step = self._odometry.between(odometry)
+            if math.hypot(step.x, step.y) <= self._gap[0] and abs(step.yaw) <= self._gap[1]:
+                status = {"updated": False, **self._pose.compose(step)._asdict()}
+                self._comparison.add_status(self._comparison.reference, reading.stamp, status)
                 return
-            if estimate.updated:
-                self.has_cloud = True
-                self._comparison.add_cloud(name, reading.stamp, estimate.cloud)
-            status = {
-                "updated": estimate.updated,
-                "particles": len(estimate.cloud),
-                "update_ms": estimate.update_ms,
-                "state": estimate.state,
-                **estimate.pose._asdict(),
-            }
-            self._comparison.add_status(name, reading.stamp, status)
+            self.alone += 1
+        try:
+            for name, localizer in self._runs.items():
+                localizer.request_update()
+                self._report(name, localizer.update(reading, odometry), odometry)
+        except InputError as error:
+            self._notes.add(f"The reference dropped readings. {error}")
 
-
-def take_reading(localizer: Localizer, reading: Reading, odometry: Pose, forced: bool) -> Estimate:
-    """Update. If ``forced``, weigh the reading even where the robot has not moved enough."""
-    estimate = localizer.update(reading, odometry)
-    # Only now, because a request also makes the next reading of every other sensor due.
-    if forced and not estimate.updated:
-        localizer.request_update()
-        estimate = localizer.update(reading, odometry)
-    return estimate
+    def _report(self, name: str, estimate: Estimate, odometry: Pose) -> None:
+        if name == self._comparison.reference:
+            self._pose, self._odometry = estimate.pose, odometry
+        if estimate.updated:
+            self.has_cloud = True
+            self._comparison.add_cloud(name, estimate.stamp, estimate.cloud)
+        status = {
+            "updated": estimate.updated,
+            "particles": len(estimate.cloud),
+            "update_ms": estimate.update_ms,
+            "state": estimate.state,
+            **estimate.pose._asdict(),
+        }
+        self._comparison.add_status(name, estimate.stamp, status)

@@ -21,8 +21,11 @@ from pf_adaptive.localization._pose import Pose
 from pf_adaptive.localization._settings import Settings, reference_settings
 
 RULES = ("fixed", "kld", "likelihood", "im_apf")
+GIVEN = "as given"  # Stands for a rule in the trial of the user's own settings.
 FRESH_SEEDS = 5
 
+_KNOBS = {"kld": "pf_err", "likelihood": "likelihood_threshold", "im_apf": "im_apf_bound"}
+_ORDER = (*RULES, GIVEN)
 _FEWEST = 50
 _STRIDE = 3
 _FIRST_RUNGS = (0, 3, 6)
@@ -68,6 +71,7 @@ class Tuning:
 
     goal: Goal
     trials: list[Trial]
+    given: Trial
     winner: Trial | None
     noise_floor: float
     start: Pose | None
@@ -96,7 +100,8 @@ def tune(sweep: Sweep, course: Course, settings: Settings, goal: Goal) -> Tuning
     winner = search.run()
     return Tuning(
         goal,
-        sorted(search.trials, key=lambda trial: (RULES.index(trial.rule), trial.rung)),
+        sorted(search.trials, key=lambda trial: (_ORDER.index(trial.rule), trial.rung)),
+        search.trials[0],
         winner,
         float(floor),
         course.start,
@@ -112,13 +117,15 @@ def rung_values(rule: str, rung: int, cap: int) -> dict[str, Any]:
     if rule == "fixed":
         size = min(int(_two_digits(_FEWEST * effort)), cap)
         return {"sample_size_rule": rule, "min_particles": size, "max_particles": size}
-    name, value = {
-        "kld": ("pf_err", 0.2 / effort),
-        "likelihood": ("likelihood_threshold", 2 * effort),
-        "im_apf": ("im_apf_bound", 2 / math.sqrt(effort)),  # Its size goes as 1 / r².
-    }[rule]
+    # IM-APF's size goes as 1 / r².
+    value = {"kld": 0.2 / effort, "likelihood": 2 * effort, "im_apf": 2 / math.sqrt(effort)}[rule]
     sizes = {"min_particles": min(_FEWEST, cap), "max_particles": cap}
-    return {"sample_size_rule": rule, name: max(_two_digits(value), 1e-6), **sizes}
+    return {"sample_size_rule": rule, _KNOBS[rule]: max(_two_digits(value), 1e-6), **sizes}
+
+
+def _given_values(settings: Settings) -> dict[str, Any]:
+    names = "sample_size_rule", _KNOBS.get(settings.sample_size_rule), "min_particles", "max_particles"
+    return {name: getattr(settings, name) for name in names if name}
 
 
 def _two_digits(value: float) -> float:
@@ -137,16 +144,17 @@ class _Search:
 
     def run(self) -> Trial | None:
         """Size the fixed filter first, since that tells how far the other rules need ever go."""
+        self._add([(GIVEN, 0, _given_values(self.settings))])
         cap = max(self.settings.max_particles, self.settings.min_particles)
         caps = {"fixed": cap} if "fixed" in self.goal.rules else {}
         self._open(caps)
         self._climb(caps)
-        if (fixed := self._cheapest()) is not None:
+        if (fixed := self._cheapest(["fixed"])) is not None:
             cap = min(cap, _HEADROOM * fixed.values["max_particles"])
         adaptive = {rule: cap for rule in self.goal.rules if rule != "fixed"}
         self._open(adaptive)
         # No rule can be expected to do better than all the particles all the time.
-        if fixed is not None or not caps:
+        if self._cheapest() is not None or not caps:
             caps |= adaptive
         while True:
             self._climb(caps)
@@ -154,7 +162,7 @@ class _Search:
             if best is None or best.fresh_runs:
                 return best
             seeds = [
-                (_CONFIRMATION, RULES.index(best.rule), best.rung, n) for n in range(FRESH_SEEDS)
+                (_CONFIRMATION, _ORDER.index(best.rule), best.rung, n) for n in range(FRESH_SEEDS)
             ]
             best.fresh_runs = self._runs(
                 [best.values], seeds, self.fresh_checkpoints, "Fresh seeds"
@@ -189,19 +197,33 @@ class _Search:
             return None
         return last.rung + int(np.clip(2 * math.log2(room), 1, _STRIDE))
 
-    def _cheapest(self) -> Trial | None:
-        holding = [each for each in self.trials if each.holds(self.goal.max_kld)]
+    def _cheapest(self, rules: Sequence[str] = _ORDER) -> Trial | None:
+        holding = [
+            each
+            for each in self.trials
+            if each.rule in rules
+            and each.values["sample_size_rule"] in self.goal.rules
+            and each.holds(self.goal.max_kld)
+        ]
         return min(holding, key=lambda each: each.mean(self.goal.cost), default=None)
 
     def _try(self, rungs: Sequence[tuple[str, int]], caps: Mapping[str, int]) -> None:
-        if not rungs:
-            return
-        values = [rung_values(rule, rung, caps[rule]) for rule, rung in rungs]
+        """Run those rungs that a cap has not made equal to an earlier one."""
+        new: list[tuple[str, int, dict[str, Any]]] = []
+        for rule, rung in rungs:
+            values = rung_values(rule, rung, caps[rule])
+            if all(values != earlier for *_, earlier in new):
+                new.append((rule, rung, values))
+        if new:
+            self._add(new)
+
+    def _add(self, settings: Sequence[tuple[str, int, dict[str, Any]]]) -> None:
         count = self.goal.seeds
-        label = ", ".join(dict.fromkeys(rule for rule, _ in rungs))
-        runs = self._runs(values, [(_SEARCH, n) for n in range(count)], self.checkpoints, label)
-        for index, (rule, rung) in enumerate(rungs):
-            self.trials.append(Trial(rule, rung, values[index], runs[index * count :][:count]))
+        label = "Trying " + ", ".join(dict.fromkeys(rule for rule, *_ in settings))
+        seeds = [(_SEARCH, n) for n in range(count)]
+        runs = self._runs([values for *_, values in settings], seeds, self.checkpoints, label)
+        for index, each in enumerate(settings):
+            self.trials.append(Trial(*each, runs[index * count :][:count]))
 
     def _runs(
         self,

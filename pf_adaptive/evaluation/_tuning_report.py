@@ -12,14 +12,15 @@ from pf_adaptive.evaluation._html import Html, number
 from pf_adaptive.evaluation._player import cards
 from pf_adaptive.evaluation._results import text_table
 from pf_adaptive.evaluation._scoring import RESOLUTION
-from pf_adaptive.evaluation._tuning import RULES, Trial, Tuning, mean_of
+from pf_adaptive.evaluation._trials import Outcome
+from pf_adaptive.evaluation._tuning import GIVEN, RULES, Trial, Tuning, mean_of
 from pf_adaptive.formats._output import write_csv, write_summary
 from pf_adaptive.formats._parameter_files import write_parameters
 
 PARAMETERS = "params.yaml"
 FILES = (PARAMETERS, "runs.csv", "summary.json", "report.html")
 
-_COLOURS = dict(zip(RULES, html.COLOURS, strict=False))
+_COLOURS = {**dict(zip(RULES, html.COLOURS, strict=False)), GIVEN: html.REFERENCE_COLOUR}
 _HEADER = ("setting", "particles", "CPU ms", "mean KLD", "worst seed", "")
 _COSTS = {"particles": "Mean particles per update", "cpu_ms": "Processor time per update (ms)"}
 
@@ -43,6 +44,8 @@ def write_tuning(
         **asdict(tuning.goal),
         "parameters": parameters,
         "confirmed": winner and {key: mean_of(winner.fresh_runs, key) for key in ("kld", *_COSTS)},
+        "given": {key: tuning.given.mean(key) for key in ("kld", *_COSTS)},
+        "start": tuning.start,
         "noise_floor": tuning.noise_floor,
         "updates": tuning.updates,
         "warnings": warnings,
@@ -51,8 +54,12 @@ def write_tuning(
     write_summary(folder / "summary.json", summary)
 
     body = [*map(html.warning, warnings)]
+    given = "Settings as given", _COLOURS[GIVEN], _card(tuning.given.runs)
     if winner:
-        body.append(cards([(_label(winner), _COLOURS[winner.rule], _card(tuning, winner))]))
+        chosen = html.join([_label(winner), html.badge("confirmed on fresh seeds", "good")])
+        body.append(cards([(chosen, _COLOURS[winner.rule], _card(winner.fresh_runs)), given]))
+    else:
+        body.append(cards([given]))
     body.append(_chart(tuning))
     if parameters:
         text = (folder / PARAMETERS).read_text(encoding="utf-8")
@@ -71,9 +78,11 @@ def verdict(tuning: Tuning) -> str:
             f"No setting stays within {bound}. The closest, {_label(closest)}, reached "
             f"{number(_worst(closest), 'nat')} on its worst seed. Raise --max-kld or max_particles."
         )
+    runs = winner.fresh_runs
     return (
-        f"The cheapest setting within {bound} is {_label(winner)}. On {len(winner.fresh_runs)} "
-        f"fresh seeds it diverged by {number(mean_of(winner.fresh_runs, 'kld'), 'nat')}."
+        f"{mean_of(runs, 'particles'):,.0f} particles on average keep within {bound}. "
+        f"The cheapest setting is {_label(winner)}. On {len(runs)} fresh seeds it diverged by "
+        f"{number(mean_of(runs, 'kld'), 'nat')}."
     )
 
 
@@ -87,7 +96,7 @@ def warnings_of(tuning: Tuning) -> list[str]:
     if tuning.tracking_share < 0.5:
         found.append(
             f"A reference was tracking at only {tuning.tracking_share:.0%} of its updates. Check "
-            "the map, or give --initial-pose."
+            "the map and the start."
         )
     if tuning.noise_floor > goal.max_kld / 2:
         found.append(
@@ -105,10 +114,11 @@ def warnings_of(tuning: Tuning) -> list[str]:
 def _label(trial: Trial) -> str:
     values = dict(trial.values)
     rule, _, cap = (values.pop(f) for f in ("sample_size_rule", "min_particles", "max_particles"))
+    given = f" ({GIVEN})" if trial.rule == GIVEN else ""
     if not values:
-        return f"{rule} with {cap:,} particles"
+        return f"{rule} with {cap:,} particles{given}"
     ((name, value),) = values.items()
-    return f"{rule} with {name} {value:g}"
+    return f"{rule} with {name.removeprefix(rule + '_')} {value:g}{given}"
 
 
 def _worst(trial: Trial) -> float:
@@ -141,17 +151,15 @@ def _runs(tuning: Tuning) -> Iterator[dict[str, Any]]:
     for trial in tuning.trials:
         for phase, runs in (("search", trial.runs), ("confirmation", trial.fresh_runs)):
             for index, run in enumerate(runs):
-                yield {"phase": phase, "run": index, **asdict(run), **trial.values}
+                yield {"phase": GIVEN if phase == "search" and trial.rule == GIVEN else phase, "run": index, **asdict(run), **trial.values}
 
 
-def _card(tuning: Tuning, winner: Trial) -> dict[str, str]:
-    runs = winner.fresh_runs
+def _card(runs: Sequence[Outcome]) -> dict[str, str]:
     return {
         "mean particles": number(round(mean_of(runs, "particles"))),
         "time per update": number(mean_of(runs, "cpu_ms"), "ms"),
         "mean divergence": number(mean_of(runs, "kld"), "nat"),
-        "worst fresh seed": number(max(run.kld for run in runs), "nat"),
-        "noise floor": number(tuning.noise_floor, "nat"),
+        "worst seed": number(max(run.kld for run in runs), "nat"),
     }
 
 
@@ -166,7 +174,7 @@ def _chart(tuning: Tuning) -> Html:
         }
 
     drawn = [trial for trial in tuning.trials if math.isfinite(trial.mean("kld"))]
-    rules = {rule: [point(each) for each in drawn if each.rule == rule] for rule in RULES}
+    rules = {rule: [point(each) for each in drawn if each.rule == rule] for rule in _COLOURS}
     content = {
         "bound": tuning.goal.max_kld,
         "costs": list(_COSTS.values()),
@@ -187,9 +195,14 @@ def _method(tuning: Tuning) -> list[str]:
     goal, (some, fresh) = tuning.goal, tuning.checkpoints
     return [
         f"A run's divergence is the mean of D(reference ‖ filter) at {some} of the "
-        f"{tuning.updates:,} updates. The reference has {goal.reference_particles:,} particles.",
+        f"{tuning.updates:,} updates. The reference has {goal.reference_particles:,} particles, and "
+        f"its two runs differ by {number(tuning.noise_floor, 'nat')}.",
         f"A setting is within the bound if each of its {goal.seeds} seeds is. The cheapest is then "
         f"run with fresh seeds against a second reference, at {fresh} updates, and each of those "
         "runs must be within the bound too.",
-        "The result holds for this recording, map and start. A harder route may need more.",
+        "Every run started with a search of the whole map."
+        if tuning.start is None
+        else "Every run started at a known pose. A search of the map, or a recovery, draws "
+        "max_particles and may need more: tune with --global to cover that.",
+        "The result holds for this recording and map. A harder route may need more particles.",
     ]

@@ -1,6 +1,7 @@
 """The localizer node's sensor and odometry subscriptions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import LaserScan, Range
 
+from pf_adaptive._errors import InputError
 from pf_adaptive._limits import MAX_SENSORS
 from pf_adaptive.formats._assembler import ReadingAssembler
 from pf_adaptive.formats._inputs import InputSettings
@@ -23,6 +25,20 @@ from pf_adaptive.ros._node import BaseNode, best_effort, latched, optional_inter
 TFMessage = optional_interface("tf2_msgs/msg/TFMessage")
 LOSSLESS_DEPTH = 1000
 _HAS_MESSAGE_INFO = hasattr(Subscription, "CallbackType")  # Not in Humble.
+
+
+def subscribe(
+    node: BaseNode, kind: type, topic: str, callback: Callable[..., None], qos: QoSProfile, name: str = ""
+) -> Callable[[], bool]:
+    """Subscribe to the topic that parameter ``name`` gives, and return what ends that."""
+    try:
+        subscription = node.create_subscription(kind, topic, callback, qos)
+    except RuntimeError:
+        raise InputError(
+            f"The node needs the topic {topic!r} for {kind.__name__} and for another type. "
+            f"Check {name or 'the topic parameters'}."
+        ) from None
+    return partial(node.destroy_subscription, subscription)
 
 
 class ExactStamps:
@@ -65,7 +81,6 @@ class Inputs:
         self._on_reading, self._on_jump = on_reading, on_jump
         self._jumps = 0
         self._sequences: dict[tuple[str, str], int] = {}
-        self._subscriptions: list[Subscription] = []
 
         inputs = node.settings(InputSettings)
         lossless = node.settings(NodeSettings).reliable_inputs
@@ -73,27 +88,28 @@ class Inputs:
             inputs = inputs.updated({"queue_size": max(inputs.queue_size, LOSSLESS_DEPTH)})
         self.queue_size = inputs.queue_size
         self.assembler = ReadingAssembler(inputs, on_drop)
-        self._subscribe(inputs, lambda n: reliable(LOSSLESS_DEPTH) if lossless else best_effort(n))
+        with ExitStack() as subscriptions:
+            for each in self._wanted(inputs, lossless):
+                subscriptions.callback(subscribe(node, *each))
+            self.destroy = subscriptions.pop_all().close
 
-    def destroy(self) -> None:
-        for subscription in self._subscriptions:
-            self._node.destroy_subscription(subscription)
+    def _wanted(self, inputs: InputSettings, lossless: bool) -> Iterator[tuple[Any, ...]]:
+        """Yield the arguments of each ``subscribe``."""
 
-    def _subscribe(self, inputs: InputSettings, qos: Callable[[int], QoSProfile]) -> None:
-        def add(kind: type, topic: str, callback: Callable[..., None], profile: QoSProfile) -> None:
-            subscription = self._node.create_subscription(kind, topic, callback, profile)
-            self._subscriptions.append(subscription)
+        def qos(depth: int) -> QoSProfile:
+            return reliable(LOSSLESS_DEPTH) if lossless else best_effort(depth)
 
         if TFMessage:
-            add(TFMessage, "/tf_static", partial(self._take_tf, True), latched(100))
-            add(TFMessage, "/tf", partial(self._take_tf, False), qos(100))
+            yield TFMessage, "/tf_static", partial(self._take_tf, True), latched(100)
+            yield TFMessage, "/tf", partial(self._take_tf, False), qos(100)
         if inputs.odom_topic:
-            add(Odometry, inputs.odom_topic, self._take_odometry, qos(100))
+            yield Odometry, inputs.odom_topic, self._take_odometry, qos(100), "odom_topic"
         take_scan = self._take_numbered_scan if _HAS_MESSAGE_INFO else self._take_scan
         for topic in inputs.scan_topics:
-            add(LaserScan, topic, partial(take_scan, topic), qos(max(inputs.queue_size, 5)))
+            name = "scan_topic" if topic == inputs.scan_topic else "extra_scan_topics"
+            yield LaserScan, topic, partial(take_scan, topic), qos(max(inputs.queue_size, 5)), name
         for topic in inputs.sonar_topics:
-            add(Range, topic, self._take_range, qos(100))
+            yield Range, topic, self._take_range, qos(100), "sonar_topics"
 
     def _take_tf(self, static: bool, message: Any) -> None:
         self.assembler.add_tf(message, static)

@@ -9,7 +9,6 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
-from rclpy.subscription import Subscription
 from std_srvs.srv import Empty
 
 from pf_adaptive._errors import InputError
@@ -22,7 +21,7 @@ from pf_adaptive.localization._pose import Pose
 from pf_adaptive.localization._readings import Reading
 from pf_adaptive.localization._settings import Settings
 from pf_adaptive.ros._conversions import header_message, map_message
-from pf_adaptive.ros._localizer_inputs import ExactStamps, Inputs
+from pf_adaptive.ros._localizer_inputs import ExactStamps, Inputs, subscribe
 from pf_adaptive.ros._localizer_leader import Follower
 from pf_adaptive.ros._localizer_outputs import Outputs, amcl_name
 from pf_adaptive.ros._localizer_problems import Problems
@@ -42,20 +41,24 @@ class Session:
         self._node, self._problems = node, problems
         options = node.settings(NodeSettings)
         own_map = load_map(options.map_file) if options.map_file else None
-        self._cleanups = ExitStack()
         self._stamps = ExactStamps()
-        self.outputs = Outputs(node, self._stamps.recall)
-        self.worker = Worker(node.settings(Settings), options, self.outputs, problems)
-        self._follower = Follower(self._submit, self.worker) if options.is_led else None
-        self.inputs = self._open_inputs()
-        self._open_starts(options)
-        # Last, so that whoever has reached the node with a map can reach it with all else.
-        self._map_subscription: Subscription | None = None
-        if own_map:
-            self.worker.set_map(own_map)
-            self._serve_map(own_map)
-        else:
-            self._open_map()
+        self._close_map: Callable[[], bool] | None = None
+        with ExitStack() as self._cleanups:
+            self.outputs = Outputs(node, self._stamps.recall)
+            self._cleanups.callback(self.outputs.destroy)
+            self.worker = Worker(node.settings(Settings), options, self.outputs, problems)
+            self._cleanups.callback(self.worker.stop)
+            self._follower = Follower(self._submit, self.worker) if options.is_led else None
+            self.inputs = self._open_inputs()
+            self._cleanups.callback(lambda: self.inputs.destroy())
+            self._open_starts(options)
+            # Last, so that whoever has reached the node with a map can reach it with all else.
+            if own_map:
+                self.worker.set_map(own_map)
+                self._serve_map(own_map)
+            else:
+                self._close_map = self._open_map()
+            self._cleanups = self._cleanups.pop_all()
         self.worker.start()
 
     def set_active(self, active: bool) -> None:
@@ -63,28 +66,31 @@ class Session:
         self.outputs.set_active(active)
 
     def destroy(self) -> None:
-        self.worker.stop()
-        self.outputs.destroy()
-        self.inputs.destroy()
-        if self._map_subscription:
-            self._node.destroy_subscription(self._map_subscription)
+        if self._close_map:
+            self._close_map()
         self._cleanups.close()
 
     def reconfigure(self, names: Sequence[str]) -> None:
-        """Apply the node's changed parameters. The cloud is kept."""
+        """Apply the node's changed parameters: all, or none. The cloud is kept."""
         changed, node = set(names), self._node
+        inputs, close_map = self.inputs, self._close_map
+        with ExitStack() as undo:
+            if changed & node.settings(InputSettings).as_dict().keys() - _NOT_FOR_READINGS:
+                inputs = self._open_inputs()
+                undo.callback(inputs.destroy)
+            if "map_topic" in changed and close_map:
+                self._close_map = self._open_map()
+                close_map()
+            undo.pop_all()
+        if inputs is not self.inputs:
+            inputs.active = self.inputs.active
+            self.inputs.destroy()
+            self.inputs = inputs
         self.worker.options = node.settings(NodeSettings)
         if changed & node.settings(Settings).as_dict().keys():
             self.worker.configure(node.settings(Settings))
-        if changed & node.settings(InputSettings).as_dict().keys() - _NOT_FOR_READINGS:
-            old, self.inputs = self.inputs, self._open_inputs()
-            self.inputs.active = old.active
-            old.destroy()
         if changed & {"odom_frame_id", "base_frame_id", "odom_topic"}:
             self.worker.forget_odometry()
-        if "map_topic" in changed and self._map_subscription:
-            node.destroy_subscription(self._map_subscription)
-            self._open_map()
 
     def _open_inputs(self) -> Inputs:
         take = self._follower.add_reading if self._follower else self._submit
@@ -95,12 +101,10 @@ class Session:
     def _submit(self, reading: Reading, odometry: Pose) -> None:
         self.worker.submit(reading, odometry, self.inputs.queue_size)
 
-    def _open_map(self) -> None:
+    def _open_map(self) -> Callable[[], bool]:
         topic = self._node.settings(InputSettings).map_topic
         take = partial(self._take, "map", self._take_map)
-        self._map_subscription = self._node.create_subscription(
-            OccupancyGrid, topic, take, latched()
-        )
+        return subscribe(self._node, OccupancyGrid, topic, take, latched(), "map_topic")
 
     def _serve_map(self, grid_map: GridMap) -> None:
         inputs = self._node.settings(InputSettings)
@@ -130,8 +134,7 @@ class Session:
 
     def _subscribe(self, kind: type, topic: str, handle: Callable[[Any], None]) -> None:
         take = partial(self._take, topic, handle)
-        subscription = self._node.create_subscription(kind, topic, take, reliable(100))
-        self._cleanups.callback(self._node.destroy_subscription, subscription)
+        self._cleanups.callback(subscribe(self._node, kind, topic, take, reliable(100)))
 
     def _take(self, source: str, handle: Callable[[Any], None], message: Any) -> None:
         try:

@@ -75,11 +75,10 @@ class BaseNode(Node):
         for unknown in sorted(given.keys() - self._declared.keys()):
             self.get_logger().warning(self._unknown(unknown) + " It is ignored.")
         self._settings = self._updated(given)
-        for settings in self._settings.values():
-            for key, value in settings.as_dict().items():
-                value = list(value) if isinstance(value, tuple) else value
-                descriptor = _descriptor(self._declared[key])
-                self.declare_parameter(key, value, descriptor, ignore_override=True)
+        for key, value in _by_name(self._settings).items():
+            value = list(value) if isinstance(value, tuple) else value
+            descriptor = _descriptor(self._declared[key])
+            self.declare_parameter(key, value, descriptor, ignore_override=True)
         self.add_on_set_parameters_callback(self._on_set_parameters)
 
     def settings(self, kind: type[_Set]) -> _Set:
@@ -130,8 +129,9 @@ class BaseNode(Node):
                 if name not in self._declared:
                     raise InputError(self._unknown(name))
             self._settings = self._updated(values)
-            if self._settings != before:
-                self.reconfigure(list(values))
+            old, new = _by_name(before), _by_name(self._settings)
+            if changed := [name for name in values if new[name] != old[name]]:
+                self.reconfigure(changed)
         except InputError as error:
             self._settings = before
             return SetParametersResult(successful=False, reason=str(error))
@@ -206,6 +206,10 @@ class _RosLogHandler(logging.Handler):
             self.logger.warning(self.format(record))
         else:
             self.logger.info(self.format(record))
+
+
+def _by_name(settings: Mapping[type, ParameterSet]) -> dict[str, Any]:
+    return {name: value for each in settings.values() for name, value in each.as_dict().items()}
 
 
 def _descriptor(declaration: Declaration) -> ParameterDescriptor:

@@ -25,7 +25,7 @@ def test_both_measures_match_closed_forms(model, first_step):
     rng, exact = np.random.default_rng(0), KalmanFilter(MODEL)
     previous = None if first_step else exact.update(0.5).cloud(20_000, rng)
     p = exact.update(1.2)
-    posterior = ParticlePosterior(model, previous, 1.2, rng=rng)
+    posterior = ParticlePosterior(model, previous, 1.2, rng=rng, ancestors=1_000)
     for q in (p, Gaussian(p.mean + np.array([0.3, -0.4]), 1.5 * p.covariance)):
         result = posterior.compare(q)
         assert result.kld == pytest.approx(gaussian_kld(p, q), abs=0.03)

@@ -36,10 +36,11 @@ function ringTrace(cost) {
 document.querySelectorAll(".curve").forEach((plot, cost) => {
   const bound = squeezed(content.bound);
   const layout = {
-    ...baseLayout(400, { l: 52, r: 10, t: 10, b: 48 }),
+    ...baseLayout(400, { l: 52, r: 10, t: 10, b: 48, pad: 4 }),
     xaxis: { ...logAxis(points.map((point) => point.costs[cost])), title: { text: content.costs[cost] } },
-    yaxis: { ...squeezedAxis(points.map((point) => point.klds[2])), title: { text: "Mean divergence (nat)" } },
+    yaxis: { ...squeezedAxis([content.bound, ...points.map((point) => point.klds[2])]), title: { text: "Mean divergence (nat)" } },
     shapes: [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: bound, y1: bound, line: { color: INK, width: 1, dash: "dot" } }],
+    annotations: [{ text: `${content.bound} nat`, xref: "paper", x: 1, y: bound, yanchor: "bottom", showarrow: false, font: { color: INK } }],
     hovermode: "closest",
   };
   Plotly.newPlot(plot, [...content.rules.map((rule) => ruleTrace(rule, cost)), ringTrace(cost)], layout, CONFIG);

@@ -1,0 +1,10 @@
+"""Localizes a real robot. Include it in place of Nav2's ``localization_launch.py``."""
+
+from launch import LaunchDescription
+
+from pf_adaptive.ros._launch import launch_description
+from pf_adaptive.ros._onboard_plan import OnboardArguments, onboard_plan
+
+
+def generate_launch_description() -> LaunchDescription:
+    return launch_description(OnboardArguments, onboard_plan)

@@ -1,0 +1,104 @@
+"""The node under load: too many scans, very many scans, and the price of its clouds."""
+
+import os
+import time
+from itertools import cycle, islice
+
+import numpy as np
+import psutil
+import pytest
+from geometry_msgs.msg import PoseArray
+from localizer_support import Robot, is_near, pose_of, route, running, starting_at
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import PointCloud2
+
+from pf_adaptive.formats._messages import status_from_message
+from pf_adaptive.localization import Pose
+from pf_adaptive.ros._conversions import header_message, pose_message, serialized_poses
+from pf_adaptive.ros._node import best_effort, optional_interface
+
+pytestmark = pytest.mark.usefixtures("interfaces")
+ParticleCloud = optional_interface("nav2_msgs/msg/ParticleCloud")
+FRAMES = route()
+EVERY_SCAN = {**starting_at(FRAMES[0].truth), "update_min_d": 0.0, "update_min_a": 0.0}
+SOAK_SCANS = int(os.environ.get("PF_ADAPTIVE_SOAK_SCANS", 1_000))
+
+
+def to_and_fro():
+    return cycle(FRAMES + FRAMES[-2:0:-1])
+
+
+def test_ten_times_too_many_scans_drop_the_oldest_and_leave_latency_bounded(probe, start_node):
+    robot, frames, queue_size = Robot(probe), cycle(FRAMES[:2]), 5
+    heavy = {"sample_size_rule": "fixed", "max_particles": 300_000, "max_beams": 270}
+    running(robot, start_node, {**EVERY_SCAN, **heavy, "queue_size": queue_size, "reliable_inputs": False})
+    update_seconds = min(each["update_ms"] for each in robot.drive(islice(frames, 4))) / 1e3
+
+    robot.statuses.clear()
+    sent, began = [], time.monotonic()
+    for frame in islice(frames, 300):
+        sent.append(robot.send(frame))
+        probe.spin(began + len(sent) * update_seconds / 10 - time.monotonic())
+    behind = robot.health(lambda values: int(values["dropped_overload"]) > 0)
+    assert "the filter is behind" in behind["message"]
+    probe.wait(lambda: robot.drive([next(frames)])[0]["updated"])
+
+    def all_counted(values):
+        return int(values["readings"]) + int(values["dropped_in_transport"]) >= 4 + len(sent)
+
+    counts = robot.health(all_counted)
+    answers = [(sent.index(m.header.stamp), status_from_message(m)) for m in robot.statuses if m.header.stamp in sent]
+    dropped = [index for index, each in answers if each.get("skipped") == "the filter is behind"]
+    used = [index for index, each in answers if each["updated"]]
+    assert int(counts["dropped_overload"]) >= len(dropped) > len(used)
+    assert dropped == sorted(dropped)
+
+    # Measured in the node's own updates, so that a slow machine changes nothing: a scan that is
+    # used is newer than all that were dropped before the update ahead of it ended.
+    newest_dropped = outdated = -1
+    for index, each in answers:
+        if each["updated"]:
+            assert index > outdated
+            outdated = newest_dropped - 1
+        else:
+            newest_dropped = index
+    assert set(range(len(sent) - queue_size + 1, len(sent))).isdisjoint(dropped)
+    print(f"update {1e3 * update_seconds:.0f} ms, {len(used)} used, {len(dropped)} dropped, {behind}")
+
+
+def test_memory_stays_flat_in_a_soak_run(probe, start_node):
+    """Set PF_ADAPTIVE_SOAK_SCANS=100000 for the full run, and pass -s to see its figures."""
+    for kind, topic in [
+        (PointCloud2, "amcl/particles"),
+        (PoseArray, "amcl/particle_poses"),
+        (ParticleCloud, "particle_cloud"),
+    ]:
+        probe.node.create_subscription(kind, topic, lambda _: None, best_effort(1), raw=True)
+    robot, frames = Robot(probe), to_and_fro()
+    process = psutil.Process(running(robot, start_node, EVERY_SCAN).process.pid)
+    megabytes = []
+    for _ in range(10):
+        for _ in range(SOAK_SCANS // 100):
+            batch = list(islice(frames, 10))
+            stamps = [robot.send(frame) for frame in batch]
+            assert is_near(pose_of(robot.answers(stamps[-1])[0]), batch[-1].truth, 0.3, 0.1)
+            for messages in (robot.statuses, robot.poses, robot.tf, robot.diagnostics):
+                messages.clear()
+        megabytes.append(process.memory_info().rss / 1e6)
+    print("MB after each tenth:", np.round(megabytes, 1), process.cpu_times())
+    assert robot.health(lambda values: int(values["updates"]) == SOAK_SCANS)["errors"] == "0"
+    assert max(megabytes) - megabytes[1] < 5
+
+
+@pytest.mark.parametrize("frame", ["", "map", "é/map", "robot1/map"])
+def test_clouds_that_are_serialized_by_hand_are_what_ros_reads(frame):
+    header, poses = header_message(12.5, frame), np.random.default_rng(0).normal(size=(3, 3))
+    expected = [pose_message(Pose(*each)) for each in poses]
+    arrows = deserialize_message(serialized_poses(header, poses), PoseArray)
+    cloud = deserialize_message(serialized_poses(header, poses, np.arange(3.0)), ParticleCloud)
+    assert arrows.header == cloud.header == header
+    assert [each.weight for each in cloud.particles] == [0, 1, 2]
+    for read in (arrows.poses, [each.pose for each in cloud.particles]):
+        for one, other in zip(read, expected, strict=True):
+            assert one.position == other.position
+            assert (one.orientation.z, one.orientation.w) == pytest.approx((other.orientation.z, other.orientation.w))
