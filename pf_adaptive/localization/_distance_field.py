@@ -56,7 +56,9 @@ class DistanceField:
     def at(self, x: Floats, y: Floats) -> Floats:
         """Return the distance in metres under map-frame points."""
         column, row = to_cells_twin(self.frame, x, y)
-        return np.asarray(self.levels()[look_up(self.squares, column, row)])
+        squares = look_up(self.squares, column, row)
+        metres = np.sqrt(squares, dtype=float) * self.resolution
+        return np.where(squares == self.farthest, math.inf, metres)
 
 
 @per_map

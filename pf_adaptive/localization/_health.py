@@ -8,6 +8,8 @@ TRACKING = "tracking"
 LOST = "lost"
 
 LOST_SCAN_FIT = 0.4
+# Doubt (nat) with which a scan cannot confirm a place, and with which it counts as a poor one.
+REAL_DOUBT, GRAVE_DOUBT = 2.0, 6.0
 _LOST_SONAR_FIT = 0.2
 _SONAR_SMOOTHING = 0.1
 _POOR_UPDATES = 2
@@ -31,10 +33,12 @@ class Health:
         self._settled_updates = 0 if searching else _SETTLED_UPDATES
         self._poor_updates = 0
 
-    def observe_scan(self, cluster: Cluster, fit: float, outdone: bool) -> None:
-        """``outdone`` says that another place explains the recent scans better."""
+    def observe_scan(self, cluster: Cluster, fit: float, doubt: float, outdone: bool) -> None:
+        """``doubt`` is in nat; ``outdone`` says that another place explains recent scans better."""
         self.fit = fit
-        self._advance(cluster, fit < LOST_SCAN_FIT)
+        if doubt > REAL_DOUBT and self.state != TRACKING:
+            self._settled_updates = 0
+        self._advance(cluster, fit < LOST_SCAN_FIT or doubt > GRAVE_DOUBT)
         if outdone:
             self.state, self._settled_updates = LOST, 0
 

@@ -16,14 +16,14 @@ from pf_adaptive.filtering._particle_filter import ParticleFilter
 from pf_adaptive.filtering._resampling import systematic
 from pf_adaptive.filtering._rules import FixedSize
 from pf_adaptive.localization._amcl_lidar import amcl_likelihood
-from pf_adaptive.localization._clusters import heaviest_cluster
+from pf_adaptive.localization._clusters import Cluster, heaviest_cluster
 from pf_adaptive.localization._grid_map import GridMap
 from pf_adaptive.localization._health import AMBIGUOUS, LOST, SEARCHING, Health
 from pf_adaptive.localization._injection import Injection
 from pf_adaptive.localization._lidar import Beams, tempered_field, tempered_log_likelihood
 from pf_adaptive.localization._pose import POSE_NAMES, Pose
 from pf_adaptive.localization._readings import Reading, Scan, SonarSweep
-from pf_adaptive.localization._recovery import Hypothesis, Recovery
+from pf_adaptive.localization._recovery import Recovery
 from pf_adaptive.localization._robot_model import Control, LogLikelihood, RobotModel
 from pf_adaptive.localization._sample_size import sample_size_rule
 from pf_adaptive.localization._scan_matching import match_scan
@@ -32,6 +32,7 @@ from pf_adaptive.localization._settings import TEMPERED_FIELD, Settings, idle_pa
 from pf_adaptive.localization._sonar import SonarLikelihood
 
 _START_COVARIANCE = np.diag([0.25, 0.25, 0.15]) ** 2
+_RESTART_SPREAD = (0.1, 0.1, 0.05)
 _FARTHEST = 1e9
 _MAX_SENSORS = 64
 # Sonar speaks for the state once no scan has come for this long (s).
@@ -76,6 +77,7 @@ class Localizer:
     ) -> None:
         self._rng = rng or np.random.default_rng()
         self._cloud: Cloud | None = None
+        self._cluster: Cluster
         self._rebuild(grid_map, settings or Settings())
         self.forget_odometry()
 
@@ -174,14 +176,16 @@ class Localizer:
         self._injection = Injection()
 
     def _start(self, poses: Floats, searching: bool) -> None:
-        self._cloud = Cloud(poses, names=POSE_NAMES)
-        self._cluster = heaviest_cluster(self._cloud)
+        self._adopt(Cloud(poses, names=POSE_NAMES))
         self._pose = self._cluster.pose
         self._health = Health(searching)
         self._injection = Injection()
         self._unweighed = True
         self._updates = 0
         self.forget_odometry()
+
+    def _adopt(self, cloud: Cloud) -> None:
+        self._cloud, self._cluster = cloud, heaviest_cluster(cloud)
 
     def _is_due(self, reading: Reading, odometry: Pose) -> bool:
         last, settings = self._odometry_by_sensor.get(reading.sensor), self._settings
@@ -192,7 +196,8 @@ class Localizer:
         )
 
     def _take_scan(self, scan: Scan, odometry: Pose, step: Pose) -> tuple[Pose, bool]:
-        settings, grid_map, health = self._settings, self._model.grid_map, self._health
+        settings, grid_map = self._settings, self._model.grid_map
+        health, recovery = self._health, self._recovery
         beams = Beams(scan, settings)
         if beams.count == 0:
             return self._pose.compose(step), False
@@ -202,7 +207,7 @@ class Localizer:
             carried = match_scan(grid_map, beams, self._pose.compose(step), matching)
             health.fit = carried.fit
             # A robot that is carried away does not move by its odometry.
-            if not (matching and self._recovery.is_needed(carried.fit)):
+            if not (matching and recovery.is_needed(beams, carried)):
                 return carried.pose, False
 
         weigh = self._scan_likelihood(beams, step)
@@ -210,14 +215,14 @@ class Localizer:
         if matching and self._unweighed and health.state == SEARCHING:
             found = search_map(grid_map, beams, settings.max_particles, self._rng)
         undecided = matching and health.state in (SEARCHING, AMBIGUOUS)
-        track = Hypothesis.of(
-            found or self._advance(weigh, step, undecided), grid_map, beams, matching
-        )
-        if matching and found is None:
-            track = self._recovery.review(track, self._pose, beams, weigh, odometry)
-        self._cloud, self._cluster = track.cloud, track.cluster
-        health.observe_scan(track.cluster, track.match.fit, self._recovery.outdone)
-        return track.match.pose, True
+        self._adopt(found or self._advance(weigh, step, undecided))
+        match = match_scan(grid_map, beams, self._cluster.pose, matching)
+        reviewing = matching and found is None
+        if reviewing and (better := recovery.review(match, self._pose, step, beams, weigh)):
+            match = better.match
+            self._adopt(better.cloud or self._restart(match.pose, weigh))
+        health.observe_scan(self._cluster, match.fit, recovery.doubt, recovery.outdone)
+        return match.pose, True
 
     def _take_sweep(self, sweep: SonarSweep, odometry: Pose, step: Pose) -> tuple[Pose, bool]:
         if not self._is_due(sweep, odometry):
@@ -229,8 +234,7 @@ class Localizer:
         restart = alone and self._settings.sonar_recovery and self._health.state == LOST
         if restart:
             self._health = Health(searching=True)
-        self._cloud = self._advance(weigh, step, restart, restart * _SONAR_RESTART_SHARE)
-        self._cluster = heaviest_cluster(self._cloud)
+        self._adopt(self._advance(weigh, step, restart, restart * _SONAR_RESTART_SHARE))
         if alone:
             self._health.observe_sweep(self._cluster, weigh.fit(np.array(self._cluster.pose)))
         return self._cluster.pose, True
@@ -269,6 +273,12 @@ class Localizer:
                 mean_likelihood, settings.recovery_alpha_slow, settings.recovery_alpha_fast
             )
         return cloud
+
+    def _restart(self, pose: Pose, weigh: LogLikelihood) -> Cloud:
+        """Draw and weigh a new cloud about a matched pose."""
+        self._filter.cloud = Cloud(np.array([pose]), names=POSE_NAMES)
+        self._filter.rule = self._rule
+        return self._filter.update(weigh, Control(None, scatter=_RESTART_SPREAD))
 
 
 def warm_up(settings: Settings) -> None:

@@ -44,6 +44,12 @@ def sample_motion(
     return moved
 
 
+def widest_noise(step: Pose) -> tuple[float, float]:
+    """Return the standard deviations (m, rad) in the robust model's tail: odometry at its worst."""
+    position, heading = _robust_noise(step)
+    return _TAIL_SCALE * position, _TAIL_SCALE * heading
+
+
 def _plan(step: Pose, settings: Settings) -> _Move:
     bearing, distance = math.atan2(step.y, step.x), math.hypot(step.x, step.y)
     path = (bearing, distance, float(step.yaw))
@@ -69,11 +75,16 @@ def _plan(step: Pose, settings: Settings) -> _Move:
             sideways_noise=deviation(settings.alpha5, settings.alpha4, step.yaw),
             rotation_noise=deviation(settings.alpha2, settings.alpha1, step.yaw),
         )
+    position, heading = _robust_noise(step)
+    return _Move(*path, 0.0, position, position, heading, _TAIL_SCALE)
+
+
+def _robust_noise(step: Pose) -> tuple[float, float]:
     position, heading = (
-        at_rest + per_metre * distance + per_radian * abs(step.yaw)
+        at_rest + per_metre * math.hypot(step.x, step.y) + per_radian * abs(step.yaw)
         for at_rest, per_metre, per_radian in (_POSITION_NOISE, _HEADING_NOISE)
     )
-    return _Move(*path, 0.0, position, position, heading, _TAIL_SCALE)
+    return position, heading
 
 
 def _off_axis(turn: float) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pf_adaptive._arrays import Floats
+from pf_adaptive._arrays import Floats, wrap_angle
 from pf_adaptive.localization._grid_map import GridMap
 from pf_adaptive.localization._motion import sample_motion
 from pf_adaptive.localization._pose import POSE_NAMES, Pose
@@ -20,10 +20,17 @@ _PARTICLES_PER_THREAD = 8_000
 
 
 class Control(NamedTuple):
-    """The odometry step, if any, and each particle's chance of being put anywhere instead."""
+    """What moves the particles.
+
+    Attributes:
+        step: The odometry step, if any.
+        random_share: Each particle's chance of being put anywhere instead.
+        scatter: Without a step, standard deviations of plain noise in x, y and yaw.
+    """
 
     step: Pose | None
     random_share: float = 0.0
+    scatter: tuple[float, float, float] | None = None
 
 
 class RobotModel:
@@ -43,6 +50,10 @@ class RobotModel:
     def sample_transition(
         self, states: Floats, control: Control, rng: np.random.Generator
     ) -> Floats:
+        if control.scatter is not None:
+            scattered = rng.normal(states, control.scatter)
+            scattered[:, 2] = wrap_angle(scattered[:, 2])
+            return scattered
         if control.step is None:
             return states
         moved = sample_motion(states, control.step, self.settings, rng)

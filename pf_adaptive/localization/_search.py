@@ -1,12 +1,14 @@
 """Finds the poses that could have seen a scan, by trying every place and heading coarsely."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pf_adaptive._arrays import Floats, Indices
+from pf_adaptive._arrays import Floats, Indices, wrap_angle
 from pf_adaptive._compiled import kernel
 from pf_adaptive.filtering._cloud import Cloud
 from pf_adaptive.filtering._resampling import systematic, thin
@@ -29,9 +31,11 @@ _REACH = 30.0
 _POINTS = 60
 _HEADING_COUNTS = (72, 360)
 _SCORES_AT_ONCE = 4_000_000
-# How many coarse poses are kept, and the least number of draws from them.
-_WHOLE_MAP = (20_000, 100_000)
-_NEARBY = (500, 5_000)
+# How many coarse cells are kept of the whole map and nearby, and the fewest draws from the former.
+_MAP_CELLS, _NEARBY_CELLS, _LEAST_DRAWS = 20_000, 500, 100_000
+# Where a cell is tried for a peak, and how far apart two peaks are (m, rad).
+_LATTICE = np.array(list(product((0.25, 0.75), (0.25, 0.75), (1 / 6, 0.5, 5 / 6))))
+_PEAKS, _PEAK_RADIUS, _PEAK_TURN = 12, 0.3, 0.2
 # Draws follow the coarse likelihood to this power, since it can misjudge a place by several nat.
 _FLATTENING = 0.5
 
@@ -75,61 +79,68 @@ coarse_map = per_map(_CoarseMap)
 def search_map(
     grid_map: GridMap, beams: Beams, count: int, rng: np.random.Generator
 ) -> Cloud | None:
-    """Sample the posterior of one scan under a uniform prior; None if nothing fits at all."""
-    runs = coarse_map(grid_map).all_runs
-    return _sample(grid_map, beams, runs, _WHOLE_MAP, count, rng, lambda poses: 0.0)
+    """Sample the posterior of one scan under a uniform prior; None if nothing fits at all.
+
+    Importance sampling: draw within the best coarse cells, and weigh by likelihood / chance.
+    """
+    points = beams.points(_POINTS)
+    cells = _best_cells(grid_map, points, coarse_map(grid_map).all_runs, _MAP_CELLS)
+    if cells is None:
+        return None
+    chances = Cloud(cells.corners, _FLATTENING * cells.log_likelihoods)
+    drawn = systematic(chances.weights, max(count, _LEAST_DRAWS), rng)
+    within = rng.random((len(drawn), 3))
+    poses = grid_map.from_grid((cells.corners.take(drawn, axis=0) + within) * cells.size)
+    log_weights = tempered_log_likelihood(grid_map, poses, points) - chances.log_weights[drawn]
+    return thin(Cloud(poses, log_weights, POSE_NAMES), count, rng)
 
 
-def search_near(
-    grid_map: GridMap,
-    beams: Beams,
-    centre: Pose,
-    radius: float,
-    log_prior: Callable[[Floats], Floats],
-    count: int,
-    rng: np.random.Generator,
-) -> Cloud | None:
-    """Sample the posterior of one scan within ``radius`` metres of ``centre``, at any heading."""
-    coarse = coarse_map(grid_map)
+def peaks_near(grid_map: GridMap, beams: Beams, centre: Pose, radius: float) -> list[Pose]:
+    """Return the likelihood's highest peaks within ``radius`` metres of ``centre``, best first."""
+    coarse, points = coarse_map(grid_map), beams.points(_POINTS)
     column, row, _ = grid_map.to_grid(np.array(centre)) / coarse.stride + coarse.margin
     reach = radius / coarse.side
     rows, columns = (
         slice(max(int(middle - reach), 0), max(int(middle + reach) + 1, 0))
         for middle in (row, column)
     )
-    return _sample(grid_map, beams, coarse.runs(rows, columns), _NEARBY, count, rng, log_prior)
+    cells = _best_cells(grid_map, points, coarse.runs(rows, columns), _NEARBY_CELLS)
+    if cells is None:
+        return []
+    poses = grid_map.from_grid((cells.corners[:, None] + _LATTICE).reshape(-1, 3) * cells.size)
+    poses = poses[np.argsort(-tempered_log_likelihood(grid_map, poses, points), kind="stable")]
+    peaks: list[Pose] = []
+    while len(poses) and len(peaks) < _PEAKS:
+        peaks.append(Pose(*poses[0].tolist()))
+        x, y, yaw = (poses - poses[0]).T
+        poses = poses[(x**2 + y**2 > _PEAK_RADIUS**2) | (np.abs(wrap_angle(yaw)) > _PEAK_TURN)]
+    return peaks
 
 
-def _sample(
-    grid_map: GridMap,
-    beams: Beams,
-    runs: Indices,
-    effort: tuple[int, int],
-    count: int,
-    rng: np.random.Generator,
-    log_prior: Callable[[Floats], Floats | float],
-) -> Cloud | None:
-    """Importance sampling: draw within the best coarse cells, and weigh by likelihood / chance."""
+class _Cells(NamedTuple):
+    """Boxes of poses. A corner (n, 3) times ``size`` is a column, a row and a yaw of the map."""
+
+    corners: Floats
+    size: tuple[float, float, float]
+    log_likelihoods: Floats
+
+
+def _best_cells(grid_map: GridMap, points: Singles, runs: Indices, kept: int) -> _Cells | None:
     coarse = coarse_map(grid_map)
-    points = beams.points(_POINTS)
     near_points = points[:, np.hypot(*points) < _REACH]
     if near_points.size == 0 or len(runs) == 0:
         return None
     offsets = _offsets(near_points, coarse)
-    kept, least_draws = effort
     scores, places, headings = _best_poses(coarse, runs, offsets, kept)
     if len(scores) == 0:
         return None
-
-    weight = min(INDEPENDENT_BEAMS / offsets.shape[1], 1.0)
-    chances = Cloud(places, scores * (_FLATTENING * weight * coarse.nat_per_score))
-    drawn = systematic(chances.weights, max(count, least_draws), rng)
     rows, columns = np.divmod(places, coarse.free.shape[1])
-    corners = np.column_stack([columns - coarse.margin, rows - coarse.margin, headings - 0.5])
-    cell = (coarse.stride, coarse.stride, math.tau / len(offsets))
-    poses = grid_map.from_grid((corners.take(drawn, axis=0) + rng.random((len(drawn), 3))) * cell)
-    log_weights = tempered_log_likelihood(grid_map, poses, points) - chances.log_weights[drawn]
-    return thin(Cloud(poses, log_weights + log_prior(poses), POSE_NAMES), count, rng)
+    weight = min(INDEPENDENT_BEAMS / offsets.shape[1], 1.0)
+    return _Cells(
+        np.column_stack([columns - coarse.margin, rows - coarse.margin, headings - 0.5]),
+        (coarse.stride, coarse.stride, math.tau / len(offsets)),
+        scores * (weight * coarse.nat_per_score),
+    )
 
 
 def _offsets(points: Singles, coarse: _CoarseMap) -> Indices:
