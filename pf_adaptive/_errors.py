@@ -13,3 +13,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_lower_case = {candidate.lower(): candidate for candidate in known}
     nearest = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.5)
     return f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+
+
+def printable(text: str) -> str:
+    """Keep a name from a user's file from steering the terminal."""
+    return "".join(char if char.isprintable() else "?" for char in text)

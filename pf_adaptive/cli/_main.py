@@ -2,13 +2,15 @@
 
 import argparse
 import logging
+import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
 from pf_adaptive import __version__
-from pf_adaptive._errors import InputError, suggestion
+from pf_adaptive._errors import InputError, printable, suggestion
 
 # Each names a module with add_arguments(parser) and run(arguments) -> exit status. Only the
 # chosen one is imported, which keeps start-up short and ROS optional.
@@ -28,9 +30,19 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
 
+class _Warnings(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return f"warning: {_one_line(record.message)}"
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit status."""
-    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Warnings())
+    logging.basicConfig(handlers=[handler], level=logging.WARNING)
+    # SIGTERM unwinds as Ctrl-C does, so that half-written results are cleared away.
+    with suppress(ValueError):  # Only the main thread may set a handler.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except InputError as error:
@@ -61,5 +73,9 @@ def _dispatch(words: list[str]) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    print("error:", " ".join(message.splitlines()), file=sys.stderr)
+    print("error:", _one_line(message), file=sys.stderr)
     return status
+
+
+def _one_line(message: str) -> str:
+    return printable(" ".join(message.splitlines()))
