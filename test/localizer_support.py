@@ -3,6 +3,7 @@
 import math
 from array import array
 from functools import cache
+from itertools import cycle
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -47,6 +48,11 @@ _EPOCH = 1_700_000_000_123_456_789  # Nanoseconds that a float of seconds cannot
 @cache
 def route(seed=0, steps=40):
     return list(simulate(OFFICE, np.random.default_rng(seed), steps=steps, lidar=True))
+
+
+def to_and_fro():
+    """The route, driven forwards and backwards for ever."""
+    return cycle(route() + route()[-2:0:-1])
 
 
 def starting_at(pose):
@@ -172,6 +178,12 @@ class Robot:
     def pose_request(self, pose, stamp=None, frame="map", sigma=0.05):
         header = header_message(stamp or Time(), frame)
         return estimate_message(header, pose, np.eye(3) * sigma**2)
+
+    def start_at(self, frame):
+        """Repeat the initial pose until a pose comes, as Nav2's simple commander does."""
+        while not self.poses:
+            self.initial_pose.publish(self.pose_request(frame.truth))
+            self.drive([frame])
 
     def map_to_odom(self):
         """Return the transforms that the localizer has broadcast."""

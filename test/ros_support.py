@@ -10,9 +10,8 @@ from pathlib import Path
 
 import yaml
 
-PATIENCE = float(
-    os.environ.get("PF_ADAPTIVE_PATIENCE", 120)
-)  # Seconds. Only a failing test waits this long.
+# Seconds. Only a failing test waits this long.
+PATIENCE = float(os.environ.get("PF_ADAPTIVE_PATIENCE", 120))
 INTERFACES = Path(sys.prefix) / "pf_adaptive_interfaces"
 
 
@@ -35,11 +34,11 @@ def load_interfaces():
     sys.path.append(str(INTERFACES / "python"))
 
 
-def interfaces_environment():
+def interfaces_environment(environment):
     """Return the variables with which a child process finds the generated interfaces."""
     folders = {"PYTHONPATH": "python", "LD_LIBRARY_PATH": "lib"}
     return {
-        name: os.pathsep.join(filter(None, [os.environ.get(name), str(INTERFACES / folder)]))
+        name: os.pathsep.join(filter(None, [environment.get(name), str(INTERFACES / folder)]))
         for name, folder in folders.items()
     }
 
@@ -59,7 +58,7 @@ class NodeProcess:
             command += ["-r", f"{old}:={new}"]
         environment = {**os.environ, "ROS_LOG_DIR": str(folder), "TMPDIR": str(folder.parent)}
         if interfaces:
-            environment.update(interfaces_environment())
+            environment.update(interfaces_environment(environment))
         self._log = folder / "output.txt"
         with self._log.open("w") as log:
             self.process = subprocess.Popen(command, env=environment, stdout=log, stderr=log)

@@ -3,17 +3,26 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
 
 import psutil
+import pytest
 from ros_support import interfaces_environment
 
+CHECKOUT = Path(__file__).resolve().parents[1]
 PATIENCE = 600.0  # Seconds. A cold cache on a busy machine takes minutes.
 RUN = (sys.executable, "-m", "pf_adaptive", "run")
+LAUNCH = ("ros2", "launch", "pf_adaptive")
+needs_launch = pytest.mark.skipif(
+    not (find_spec("launch_ros") and shutil.which("ros2")), reason="ros2 launch is not installed"
+)
 # One small filter and a small reference, which is enough where the plumbing is under test.
 SMALL = """
 arguments: {reference_particles: 3000}
@@ -29,16 +38,17 @@ class Run:
         peak_bytes: The most memory that each node has held, by its name.
     """
 
-    def __init__(self, folder, *words, command=RUN, environment=None, interfaces=False):
+    def __init__(self, folder, *words, command=RUN, environment=None, interfaces=False, out=True):
         folder.mkdir(parents=True, exist_ok=True)
         self.out, self._log = folder / "out", folder / "output.txt"
         self.nodes, self.peak_bytes = {}, {}
         self._children = set()
         variables = {**os.environ, "ROS_LOG_DIR": str(folder), "DISPLAY": "", "WAYLAND_DISPLAY": ""}
-        variables.update(interfaces_environment() if interfaces else {}, **(environment or {}))
+        variables.update({"TMPDIR": str(folder)}, **(environment or {}))
+        variables.update(interfaces_environment(variables) if interfaces else {})
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
-                [*map(str, (*command, *words)), "out:=out"],
+                [*map(str, (*command, *words)), *["out:=out"] * out],
                 cwd=folder,
                 env=variables,
                 stdin=subprocess.DEVNULL,
@@ -70,7 +80,7 @@ class Run:
         deadline = time.monotonic() + PATIENCE
         while not condition():
             assert time.monotonic() < deadline, "timed out"
-            self._look()
+            self.look()
             time.sleep(0.1)
 
     def wait_for_text(self, text):
@@ -97,7 +107,7 @@ class Run:
         os.killpg(self.process.pid, signal.SIGINT)
 
     def close(self):
-        self._look()
+        self.look()
         self.process.kill()
         self.process.wait()
         for each in self.strays:
@@ -105,7 +115,8 @@ class Run:
                 each.kill()
         print(self.output)
 
-    def _look(self):
+    def look(self):
+        """Note the command's processes, and return the nodes among them by name."""
         with suppress(psutil.Error, OSError):
             for child in psutil.Process(self.process.pid).children(recursive=True):
                 self._children.add(child)
@@ -114,6 +125,7 @@ class Run:
                         name = word.removeprefix("__node:=")
                         self.nodes[name] = child
                         self.peak_bytes[name] = _peak_bytes(child) or self.peak_bytes.get(name, 0)
+        return self.nodes
 
 
 def read_steps(folder):

@@ -4,6 +4,7 @@ import atexit
 import sys
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 from launch import Action, LaunchContext, LaunchDescription
@@ -24,12 +25,17 @@ def launch_description(
     """Declare ``arguments``, and start the plan that ``make_plan`` makes from their text."""
     declared = declarations(arguments).values()
     names = {each.name for each in declared}
+
+    def start(context: LaunchContext) -> list[Action]:
+        plan = make_plan(defaults | _given(context, names))
+        # The localizer's death must not take down the drivers and Nav2 of a file that includes it.
+        owns_launch = _is_launched(context) or any(node.ends_run for node in plan.nodes)
+        return _actions(plan, owns_launch)
+
     return LaunchDescription(
         [
             # This comes first, so that the plan can tell a given value from a declared default.
-            OpaqueFunction(
-                function=lambda context: _actions(make_plan(defaults | _given(context, names)))
-            ),
+            OpaqueFunction(function=start),
             *(
                 DeclareLaunchArgument(
                     each.name,
@@ -49,14 +55,23 @@ def _given(context: LaunchContext, declared: set[str]) -> dict[str, str]:
     used or refused, only where this file is the one that was launched.
     """
     names = set(declared)
-    this_file = Path(context.get_locals_as_dict().get("current_launch_file_path", "")).name
-    if this_file in {Path(word).name for word in sys.argv}:
+    if _is_launched(context):
         names |= {word.partition(":=")[0] for word in context.argv}
         names -= {"launch-prefix", "launch-prefix-filter"}
     return {name: text for name, text in context.launch_configurations.items() if name in names}
 
 
-def _actions(plan: Plan) -> list[Action]:
+def _is_launched(context: LaunchContext) -> bool:
+    """Tell the file that the command line names from one that another file includes."""
+    this_file = Path(context.get_locals_as_dict().get("current_launch_file_path", ""))
+    return any(
+        Path(word).resolve() == this_file.resolve()
+        or (before == "pf_adaptive" and word == this_file.name)
+        for before, word in pairwise(sys.argv)
+    )
+
+
+def _actions(plan: Plan, owns_launch: bool) -> list[Action]:
     atexit.register(plan.claim_domain().close)
     actions = [
         Node(
@@ -73,7 +88,9 @@ def _actions(plan: Plan) -> list[Action]:
             respawn=node.respawn,
             respawn_delay=RESPAWN_DELAY,
             # Launch itself says when a process dies.
-            on_exit=partial(_on_exit, node) if node.vital and not node.respawn else None,
+            on_exit=partial(_on_exit, node)
+            if owns_launch and node.vital and not node.respawn
+            else None,
         )
         for node in plan.nodes
     ]

@@ -28,7 +28,12 @@ _HAS_MESSAGE_INFO = hasattr(Subscription, "CallbackType")  # Not in Humble.
 
 
 def subscribe(
-    node: BaseNode, kind: type, topic: str, callback: Callable[..., None], qos: QoSProfile, name: str = ""
+    node: BaseNode,
+    kind: type,
+    topic: str,
+    callback: Callable[..., None],
+    qos: QoSProfile,
+    name: str = "",
 ) -> Callable[[], bool]:
     """Subscribe to the topic that parameter ``name`` gives, and return what ends that."""
     try:

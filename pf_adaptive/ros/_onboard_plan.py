@@ -4,7 +4,7 @@ Its arguments are those of Nav2's ``localization_launch.py``, so that it can be 
 """
 
 import json
-import os
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -23,8 +23,21 @@ from pf_adaptive.formats._parameter_files import (
     parse_assignments,
     read_parameters,
 )
-from pf_adaptive.localization._settings import DIFFERENTIAL_MOTION, Settings, reference_settings
-from pf_adaptive.ros._plan import NodePlan, Plan, parse_arguments
+from pf_adaptive.localization._settings import (
+    DIFFERENTIAL_MOTION,
+    OMNI_MOTION,
+    Settings,
+    reference_settings,
+)
+from pf_adaptive.ros._plan import (
+    NodePlan,
+    Plan,
+    absolute,
+    blas_environment,
+    parse_arguments,
+    passable,
+    values_of,
+)
 from pf_adaptive.simulation._filters import REFERENCE_PARTICLES
 
 _NAME, _REFERENCE = "amcl", "reference"
@@ -35,6 +48,7 @@ _THEIR_DEFAULTS = {
     "laser_model_type": "likelihood_field",
     "scan_matching": False,
 }
+_BELUGAS_NAMES = {"differential_drive": DIFFERENTIAL_MOTION, "omnidirectional_drive": OMNI_MOTION}
 # As in Nav2, each namespace has its own transforms.
 _REMAPPINGS = {"/tf": "tf", "/tf_static": "tf_static"}
 _SETS = (Settings, InputSettings, NodeSettings)
@@ -69,13 +83,15 @@ def onboard_plan(texts: Mapping[str, str]) -> Plan:
     in_file = _read(arguments.params_file, namespace)
     if "use_sim_time" not in texts:
         arguments = replace(arguments, use_sim_time=in_file.get("use_sim_time") is True)
+    if (model := str(in_file.get("robot_model_type"))) in _BELUGAS_NAMES:
+        in_file["robot_model_type"] = _BELUGAS_NAMES[model]
     values = _checked(in_file, arguments.params_file) | overrides
     if arguments.map:
         values["map_file"] = arguments.map
     if values.get("map_file"):
-        values["map_file"] = _absolute(values["map_file"])
+        values["map_file"] = absolute(values["map_file"])
         load_map(values["map_file"])
-    inputs = _settings(InputSettings, values)
+    inputs = InputSettings().updated(values_of(InputSettings, values))
 
     nodes = []
     if arguments.judge == "none":
@@ -88,15 +104,13 @@ def onboard_plan(texts: Mapping[str, str]) -> Plan:
     placed = (
         replace(
             node,
-            parameters={**_passable(node.parameters), "use_sim_time": arguments.use_sim_time},
+            parameters={**passable(node.parameters), "use_sim_time": arguments.use_sim_time},
             remappings=_REMAPPINGS,
             namespace=namespace,
         )
         for node in nodes
     )
-    # Idle BLAS threads would spin on the cores that navigation needs.
-    environment = {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}
-    return Plan(tuple(placed), environment)
+    return Plan(tuple(placed), blas_environment())
 
 
 def _sort(texts: Mapping[str, str]) -> tuple[OnboardArguments, dict[str, Any]]:
@@ -136,28 +150,18 @@ def _checked(values: Mapping[str, Any], file: str) -> dict[str, Any]:
     return checked
 
 
-def _settings(kind: type[Any], values: Mapping[str, Any]) -> Any:
-    return kind().updated({name: values[name] for name in kind().as_dict() if name in values})
-
-
-def _absolute(path: str) -> str:
-    return str(Path(path).expanduser().absolute())
-
-
-def _passable(values: Mapping[str, Any]) -> dict[str, Any]:
-    """ROS cannot pass an empty list, for which a list of one empty name stands."""
-    return {**values, "sonar_topics": [""]} if values.get("sonar_topics") == () else dict(values)
-
-
 def _reference(values: Mapping[str, Any], arguments: OnboardArguments) -> NodePlan:
     if arguments.judge == "none":
         role = {"leader": _NAME, "map_file": ""}
     else:
-        values, role = (
-            {**_THEIR_DEFAULTS, **values},
-            {"leader_pose_topic": _POSE_TOPICS[arguments.judge]},
-        )
-    settings = reference_settings(_settings(Settings, values), arguments.reference_particles)
+        role = {"leader_pose_topic": _POSE_TOPICS[arguments.judge]}
+        values = {**_THEIR_DEFAULTS, **values}
+    settings = Settings().updated(values_of(Settings, values))
+    settings = reference_settings(settings, arguments.reference_particles)
+    if arguments.judge == "beluga" and settings.laser_model_type != "beam":
+        # Beluga's fields have the Gaussian's normalising constant, which AMCL's lack.
+        z_hit = settings.z_hit / (settings.sigma_hit * math.sqrt(math.tau))
+        settings = replace(settings, z_hit=z_hit)
     parameters = {**values, **settings.as_dict(), **role, "primary": False, "autostart_node": True}
     # A seed of its own, or its errors would be the filter's.
     if parameters.get("random_seed", -1) >= 0:
@@ -166,7 +170,7 @@ def _reference(values: Mapping[str, Any], arguments: OnboardArguments) -> NodePl
 
 
 def _monitor(inputs: InputSettings, arguments: OnboardArguments) -> NodePlan:
-    out = arguments.out and _absolute(arguments.out)
+    out = absolute(arguments.out)
     if out:
         check_results_folder(out)
     parameters = {

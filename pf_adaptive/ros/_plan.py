@@ -110,3 +110,24 @@ def parse_arguments(kind: type[_Arguments], texts: Mapping[str, str]) -> _Argume
             for name, text in texts.items()
         }
     )
+
+
+def values_of(kind: type[ParameterSet], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of ``values`` that a parameter set declares."""
+    names = {each.name for each in declarations(kind).values()}
+    return {name: value for name, value in values.items() if name in names}
+
+
+def passable(values: Mapping[str, Any]) -> dict[str, Any]:
+    """ROS cannot pass an empty list. Where that is not the default, one empty name stands in."""
+    return {**values, "sonar_topics": [""]} if values.get("sonar_topics") == () else dict(values)
+
+
+def absolute(path: str) -> str:
+    """Return a path that holds in any node's working folder. An empty one stays empty."""
+    return str(Path(path).expanduser().absolute()) if path else ""
+
+
+def blas_environment() -> dict[str, str]:
+    """The nodes share the cores with each other and with navigation; idle BLAS threads spin."""
+    return {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}

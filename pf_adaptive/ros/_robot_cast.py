@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pf_adaptive._errors import InputError, suggestion
-from pf_adaptive._parameters import ParameterSet, declarations
+from pf_adaptive._parameters import ParameterSet
 from pf_adaptive.formats._inputs import InputSettings
 from pf_adaptive.formats._maps import check_start, load_map
 from pf_adaptive.formats._node_settings import NodeSettings
@@ -20,7 +20,7 @@ from pf_adaptive.localization._pose import Pose
 from pf_adaptive.localization._settings import Settings, reference_settings
 from pf_adaptive.ros._cast import Cast, filter_seed
 from pf_adaptive.ros._node_parameters import PlayerSettings
-from pf_adaptive.ros._plan import NodePlan, as_text, parse_arguments
+from pf_adaptive.ros._plan import NodePlan, absolute, as_text, parse_arguments, passable, values_of
 from pf_adaptive.ros._playback import Playback
 from pf_adaptive.ros._rig import Rig, simulated_rig
 from pf_adaptive.ros._rviz import View
@@ -52,7 +52,7 @@ def robot_cast(scenario: Scenario, texts: Mapping[str, str]) -> Cast:
         raise InputError(f"In {scenario.path}: {error}") from None
     shared |= _checked({}, arguments.params_file) | _start(arguments.initial_pose)
     if arguments.recording:
-        stage = _player(arguments, _of(InputSettings, shared | for_all))
+        stage = _player(arguments, values_of(InputSettings, shared | for_all))
     else:
         stage = _simulator(arguments)
 
@@ -71,7 +71,7 @@ def robot_cast(scenario: Scenario, texts: Mapping[str, str]) -> Cast:
     topics = ["map", "odom", "sonar", "scan", "amcl_pose", *transforms]
     details = {
         "arguments": _changes(arguments),
-        "settings": {name: _of(Settings, own) for name, own in values.items()},
+        "settings": {name: values_of(Settings, own) for name, own in values.items()},
     }
     title = Path(arguments.recording).absolute().name if arguments.recording else scenario.title
     return Cast(title, arguments, stage.node, filters, topics, View.of_map(stage.grid_map), details)
@@ -116,11 +116,6 @@ def _checked(values: Mapping[str, Any], file: str = "") -> dict[str, Any]:
     return {name: value for name, value in everything.items() if name in given}
 
 
-def _of(kind: type[ParameterSet], values: Mapping[str, Any]) -> dict[str, Any]:
-    names = {each.name for each in declarations(kind).values()}
-    return {name: value for name, value in values.items() if name in names}
-
-
 def _changes(settings: ParameterSet) -> dict[str, Any]:
     defaults = type(settings)().as_dict()
     return {name: value for name, value in settings.as_dict().items() if value != defaults[name]}
@@ -139,16 +134,12 @@ def _start(text: str) -> dict[str, Any]:
     return _checked({"set_initial_pose": True, **pose})
 
 
-def _absolute(path: str) -> str:
-    return str(Path(path).expanduser().absolute()) if path else ""
-
-
 def _simulator(arguments: RobotArguments) -> _Stage:
     grid_map = load_map(arguments.map) if arguments.map else office_map()
     if arguments.map:  # This refuses a map with no room to drive in.
         next(simulate(grid_map, np.random.default_rng(arguments.seed)))
     parameters = {
-        "map_file": _absolute(arguments.map),
+        "map_file": absolute(arguments.map),
         "seed": arguments.seed,
         "steps": arguments.steps or STEPS,
         "lidar": arguments.lidar,
@@ -159,27 +150,22 @@ def _simulator(arguments: RobotArguments) -> _Stage:
 
 def _player(arguments: RobotArguments, inputs: dict[str, Any]) -> _Stage:
     options = PlayerSettings(
-        recording=_absolute(arguments.recording),
-        map_file=_absolute(arguments.map),
-        truth_file=_absolute(arguments.truth),
+        recording=absolute(arguments.recording),
+        map_file=absolute(arguments.map),
+        truth_file=absolute(arguments.truth),
         start=arguments.start,
         duration=arguments.duration,
     )
     playback = Playback(options, InputSettings().updated(inputs))
-    # ROS cannot pass an empty list, for which a list of one empty name stands.
-    inputs = {
-        name: [""] if name == "sonar_topics" and not value else value
-        for name, value in inputs.items()
-    }
-    node = NodePlan("player", "player", {**inputs, **options.as_dict()})
+    node = NodePlan("player", "player", {**passable(inputs), **options.as_dict()})
     return _Stage(node, playback.grid_map, playback.rig, Settings())
 
 
 def _reference(shared: dict[str, Any], arguments: RobotArguments) -> dict[str, Any]:
     """The reference has the filters' models, and is never short of time."""
-    settings = Settings().updated(_of(Settings, shared))
+    settings = Settings().updated(values_of(Settings, shared))
     fixed = reference_settings(settings, arguments.reference_particles)
-    return _of(NodeSettings, shared) | _changes(fixed) | {"seconds_per_particle": 0.0}
+    return values_of(NodeSettings, shared) | _changes(fixed) | {"seconds_per_particle": 0.0}
 
 
 def _localizer(
@@ -188,8 +174,8 @@ def _localizer(
     """Topics, frames and mounts in ``values`` describe a recording, so they do not apply here."""
     parameters = {
         "global_start": True,
-        **_of(NodeSettings, values),
-        **_of(Settings, values),
+        **values_of(NodeSettings, values),
+        **values_of(Settings, values),
         **rig.parameters(),
         "random_seed": filter_seed(arguments.seed, name),
         "use_sim_time": True,

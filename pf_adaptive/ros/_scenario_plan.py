@@ -13,7 +13,7 @@ from pathlib import Path
 from pf_adaptive.formats._bag_writer import check_bag_folder
 from pf_adaptive.formats._output import check_results_folder
 from pf_adaptive.ros._cast import Cast
-from pf_adaptive.ros._plan import NodePlan, Plan
+from pf_adaptive.ros._plan import NodePlan, Plan, blas_environment
 from pf_adaptive.ros._robot_cast import robot_cast
 from pf_adaptive.ros._rviz import rviz_program, write_layout
 from pf_adaptive.ros._scenario import REFERENCE, Arguments, Scenario, load_scenario
@@ -40,11 +40,7 @@ def scenario_plan(texts: Mapping[str, str]) -> Plan:
         "listeners": ["recorder"] if arguments.record else [],
     }
     source = replace(cast.source, parameters={**cast.source.parameters, **pace})
-    environment = {
-        # The nodes already share the cores; idle BLAS threads would spin on them.
-        "OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1"),
-        **discovery_environment(arguments.discovery, os.environ),
-    }
+    environment = blas_environment() | discovery_environment(arguments.discovery, os.environ)
     layout = write_layout(cast.scored, cast.view) if watched else None
     return Plan((source, *cast.filters, *helpers), environment, layout, exclusive=True)
 

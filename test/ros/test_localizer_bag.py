@@ -17,13 +17,17 @@ START = Pose(6.44, -8.87, 1.70)
 
 
 @pytest.mark.usefixtures("interfaces")
-def test_the_turtlebot_4s_map_to_odom_agrees_with_localize(probe, start_node, shared_data, tmp_path):
+def test_the_turtlebot_4s_map_to_odom_agrees_with_localize(
+    probe, start_node, shared_data, tmp_path
+):
     pytest.importorskip("rosbags")
     folder = shared_data / "bags" / "turtlebot4"
     (file,), (map_file,) = folder.glob("*/*.db3"), folder.glob("*.yaml")
     start = ["--initial-pose", *map(str, START)]
     out = tmp_path / "offline"
-    assert main(["localize", str(file.parent), "--map", str(map_file), *start, "--out", str(out)]) == 0
+    assert (
+        main(["localize", str(file.parent), "--map", str(map_file), *start, "--out", str(out)]) == 0
+    )
     offline = np.loadtxt(out / "trajectory.tum")
 
     robot = Robot(probe)
@@ -54,6 +58,8 @@ def test_the_turtlebot_4s_map_to_odom_agrees_with_localize(probe, start_node, sh
         for _, x, y in offline[np.abs(offline[:, 0] - time) < 1e-4, :3]:
             base = Pose(np.interp(time, times, xs), np.interp(time, times, ys))
             distances.append(pose_from_message(transform).compose(base).distance(Pose(x, y)))
-    print(f"{len(distances)} scans: median {np.median(distances):.4f} m, most {max(distances):.4f} m")
+    print(
+        f"{len(distances)} scans: median {np.median(distances):.4f} m, most {max(distances):.4f} m"
+    )
     assert len(distances) > 340
     assert max(distances) < 0.05

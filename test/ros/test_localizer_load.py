@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 import pytest
 from geometry_msgs.msg import PoseArray
-from localizer_support import Robot, is_near, pose_of, route, running, starting_at
+from localizer_support import Robot, is_near, pose_of, route, running, starting_at, to_and_fro
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 
@@ -24,14 +24,14 @@ EVERY_SCAN = {**starting_at(FRAMES[0].truth), "update_min_d": 0.0, "update_min_a
 SOAK_SCANS = int(os.environ.get("PF_ADAPTIVE_SOAK_SCANS", 1_000))
 
 
-def to_and_fro():
-    return cycle(FRAMES + FRAMES[-2:0:-1])
-
-
 def test_ten_times_too_many_scans_drop_the_oldest_and_leave_latency_bounded(probe, start_node):
     robot, frames, queue_size = Robot(probe), cycle(FRAMES[:2]), 5
     heavy = {"sample_size_rule": "fixed", "max_particles": 300_000, "max_beams": 270}
-    running(robot, start_node, {**EVERY_SCAN, **heavy, "queue_size": queue_size, "reliable_inputs": False})
+    running(
+        robot,
+        start_node,
+        {**EVERY_SCAN, **heavy, "queue_size": queue_size, "reliable_inputs": False},
+    )
     update_seconds = min(each["update_ms"] for each in robot.drive(islice(frames, 4))) / 1e3
 
     robot.statuses.clear()
@@ -47,7 +47,11 @@ def test_ten_times_too_many_scans_drop_the_oldest_and_leave_latency_bounded(prob
         return int(values["readings"]) + int(values["dropped_in_transport"]) >= 4 + len(sent)
 
     counts = robot.health(all_counted)
-    answers = [(sent.index(m.header.stamp), status_from_message(m)) for m in robot.statuses if m.header.stamp in sent]
+    answers = [
+        (sent.index(m.header.stamp), status_from_message(m))
+        for m in robot.statuses
+        if m.header.stamp in sent
+    ]
     dropped = [index for index, each in answers if each.get("skipped") == "the filter is behind"]
     used = [index for index, each in answers if each["updated"]]
     assert int(counts["dropped_overload"]) >= len(dropped) > len(used)
@@ -63,7 +67,9 @@ def test_ten_times_too_many_scans_drop_the_oldest_and_leave_latency_bounded(prob
         else:
             newest_dropped = index
     assert set(range(len(sent) - queue_size + 1, len(sent))).isdisjoint(dropped)
-    print(f"update {1e3 * update_seconds:.0f} ms, {len(used)} used, {len(dropped)} dropped, {behind}")
+    print(
+        f"update {1e3 * update_seconds:.0f} ms, {len(used)} used, {len(dropped)} dropped, {behind}"
+    )
 
 
 def test_memory_stays_flat_in_a_soak_run(probe, start_node):
@@ -101,4 +107,6 @@ def test_clouds_that_are_serialized_by_hand_are_what_ros_reads(frame):
     for read in (arrows.poses, [each.pose for each in cloud.particles]):
         for one, other in zip(read, expected, strict=True):
             assert one.position == other.position
-            assert (one.orientation.z, one.orientation.w) == pytest.approx((other.orientation.z, other.orientation.w))
+            assert (one.orientation.z, one.orientation.w) == pytest.approx(
+                (other.orientation.z, other.orientation.w)
+            )

@@ -17,7 +17,16 @@ from geometry_msgs.msg import (
 from geometry_msgs.msg import Pose as PoseMessage
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
-from localizer_support import OFFICE, TFMessage, is_near, pose_of, route, scan_message, stamp_at, starting_at
+from localizer_support import (
+    OFFICE,
+    TFMessage,
+    is_near,
+    pose_of,
+    route,
+    scan_message,
+    stamp_at,
+    starting_at,
+)
 from nav_msgs.msg import MapMetaData, OccupancyGrid, Odometry
 from sensor_msgs.msg import LaserScan, PointCloud2, Range
 from std_msgs.msg import Header
@@ -52,11 +61,15 @@ def headers(*frames):
         nanosec=st.sampled_from([0, 999_999_999, 2**32 - 1]),
     )
     names = mostly(st.sampled_from(frames), st.sampled_from(["", "/", "odom", "é\n%s"]))
-    return st.builds(Header, stamp=mostly(st.builds(Time, nanosec=st.just(1)), any_time), frame_id=names)
+    return st.builds(
+        Header, stamp=mostly(st.builds(Time, nanosec=st.just(1)), any_time), frame_id=names
+    )
 
 
 _TURNS = st.builds(Quaternion, x=near(0.0), z=near(0.6), w=near(0.8))
-_POSES = st.builds(PoseMessage, position=st.builds(Point, x=near(9.0), y=near(9.0)), orientation=_TURNS)
+_POSES = st.builds(
+    PoseMessage, position=st.builds(Point, x=near(9.0), y=near(9.0)), orientation=_TURNS
+)
 _COVARIANCES = st.tuples(near(0.1), near(0.0), near(0.1)).map(
     lambda v: np.array([v[0], v[1], *[0.0] * 4, v[1], v[0], *[0.0] * 27, v[2]])
 )

@@ -122,9 +122,7 @@ def test_commander_repeats_the_initial_pose_until_amcl_pose_comes(probe, start_n
 
     assert robot.drive(frames[:1])[0]["skipped"] == "waiting for an initial pose"
     assert robot.poses + clouds + robot.map_to_odom() == []
-    while not robot.poses:
-        robot.initial_pose.publish(robot.pose_request(frames[0].truth))
-        robot.drive(frames[:1])
+    robot.start_at(frames[0])
     for frame in frames[1:6]:
         stamp = robot.send(frame)
         (status,) = robot.answers(stamp)

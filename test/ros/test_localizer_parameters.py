@@ -97,15 +97,11 @@ _ANYTHING = st.one_of(*_BY_TYPE.values(), st.none(), *map(st.lists, _BY_TYPE.val
 # The node would write to whatever file is named.
 _CHANGEABLE = sorted(DEFAULTS.keys() - READ_AT_CONFIGURE - {"saved_pose_filepath"})
 _CHANGES = st.sampled_from(_CHANGEABLE).flatmap(
-    lambda name: st.tuples(
-        st.just(name), _BY_TYPE.get(type(DEFAULTS[name]), _ANYTHING) | _ANYTHING
-    )
+    lambda name: st.tuples(st.just(name), _BY_TYPE.get(type(DEFAULTS[name]), _ANYTHING) | _ANYTHING)
 )
 
 
-@settings(
-    max_examples=60, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
-)
+@settings(max_examples=60, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
 @given(
     model=st.sampled_from(["tempered_field", "likelihood_field", "likelihood_field_prob", "beam"]),
     motion=st.sampled_from(["pf_adaptive::RobustMotionModel", "nav2_amcl::OmniMotionModel"]),

@@ -1,5 +1,13 @@
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+
 import pytest
-from scenario_support import Run, small_scenario
+from scenario_support import CHECKOUT, Run, small_scenario
+
+SOURCES = ("pf_adaptive", "config", "launch", "resource", "scripts")
 
 
 @pytest.fixture
@@ -19,3 +27,37 @@ def start_run(tmp_path):
 @pytest.fixture
 def small(tmp_path):
     return small_scenario(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def prefix(tmp_path_factory):
+    """Where pip has installed the package, from a wheel, away from the checkout."""
+    source, prefix = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("prefix")
+    for name in SOURCES:
+        shutil.copytree(
+            CHECKOUT / name, source / name, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for name in ("setup.py", "package.xml", "pyproject.toml", "MANIFEST.in", "LICENSE"):
+        shutil.copy(CHECKOUT / name, source)
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"]
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--ignore-installed", *offline]
+    subprocess.run([*pip, "--prefix", prefix, source], check=True)
+    shutil.rmtree(source)
+    return prefix
+
+
+@pytest.fixture(scope="session")
+def environment(prefix):
+    """As after rosdep and colcon: the packages that only pip has cannot be imported."""
+    site = next(prefix.rglob("pf_adaptive/__init__.py")).parents[1]
+    for name in ("numba", "rosbags", "plotly", "threadpoolctl"):
+        (site / f"{name}.py").write_text(f"raise ModuleNotFoundError(name={name!r})")
+    places = {
+        "PYTHONPATH": site,
+        "AMENT_PREFIX_PATH": prefix,
+        "PATH": sysconfig.get_path("scripts"),
+    }
+    return {
+        name: os.pathsep.join(filter(None, [str(place), os.environ.get(name)]))
+        for name, place in places.items()
+    }

@@ -1,58 +1,13 @@
 """The package as pip installs it from a wheel, away from the checkout, and under ros2 launch."""
 
 import os
-import shutil
-import subprocess
-import sys
-import sysconfig
-from importlib.util import find_spec
-from pathlib import Path
 
 import pytest
 from rosbags.highlevel import AnyReader
+from scenario_support import CHECKOUT, LAUNCH, needs_launch
 
-CHECKOUT = Path(__file__).resolve().parents[3]
-SOURCES = ("pf_adaptive", "config", "launch", "resource", "scripts")
-LAUNCH = ("ros2", "launch", "pf_adaptive")
 SMALL_FILTERS = ("reference_particles:=3000", "max_particles:=2000")
 SCENARIOS = ("localization", "fox", "fox_real_time", "straka", "chou", "vemula")
-
-needs_launch = pytest.mark.skipif(
-    not (find_spec("launch_ros") and shutil.which("ros2")), reason="ros2 launch is not installed"
-)
-
-
-@pytest.fixture(scope="module")
-def prefix(tmp_path_factory):
-    source, prefix = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("prefix")
-    for name in SOURCES:
-        shutil.copytree(
-            CHECKOUT / name, source / name, ignore=shutil.ignore_patterns("__pycache__")
-        )
-    for name in ("setup.py", "package.xml", "pyproject.toml", "MANIFEST.in", "LICENSE"):
-        shutil.copy(CHECKOUT / name, source)
-    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"]
-    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--ignore-installed", *offline]
-    subprocess.run([*pip, "--prefix", prefix, source], check=True)
-    shutil.rmtree(source)
-    return prefix
-
-
-@pytest.fixture(scope="module")
-def environment(prefix):
-    """As after rosdep and colcon: the packages that only pip has cannot be imported."""
-    site = next(prefix.rglob("pf_adaptive/__init__.py")).parents[1]
-    for name in ("numba", "rosbags", "plotly", "threadpoolctl"):
-        (site / f"{name}.py").write_text(f"raise ModuleNotFoundError(name={name!r})")
-    places = {
-        "PYTHONPATH": site,
-        "AMENT_PREFIX_PATH": prefix,
-        "PATH": sysconfig.get_path("scripts"),
-    }
-    return {
-        name: os.pathsep.join(filter(None, [str(place), os.environ.get(name)]))
-        for name, place in places.items()
-    }
 
 
 def test_ros_can_find_every_node_and_launch_file(prefix):
