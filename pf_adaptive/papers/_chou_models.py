@@ -13,6 +13,8 @@ from pf_adaptive.filtering._gaussian_model import GaussianModel, LinearModel
 from pf_adaptive.filtering._unknown_parameter import ArtificialDynamics, Marginalised
 
 TRUE_OFFSET = 11.7
+WALK_STEPS = 30
+OFFSET_STEPS = 50
 
 
 def gaussian_walk() -> LinearModel:

@@ -85,7 +85,7 @@ def _chou() -> System:
         "particles_1000": _particles(model, FixedSize(1_000)),
         "kalman": _gaussian(lambda _: KalmanFilter(chou.gaussian_walk()), timed=False),
     }
-    return System(model, 30, filters)
+    return System(model, chou.WALK_STEPS, filters)
 
 
 def _chou_parameter() -> System:
@@ -99,7 +99,7 @@ def _chou_parameter() -> System:
         "artificial_dynamics": artificial_dynamics,
         "marginalisation": _particles(chou.marginalised(), FixedSize(1_900)),
     }
-    return System(model, 50, filters)
+    return System(model, chou.OFFSET_STEPS, filters)
 
 
 def _vemula(model: Any, steps: int) -> System:
@@ -116,6 +116,6 @@ SYSTEMS = {
     "straka": _straka(),
     "chou": _chou(),
     "chou_parameter": _chou_parameter(),
-    "vemula": _vemula(vemula.growth(), 50),
-    "vemula_bearings": _vemula(vemula.bearings_only(), 25),
+    "vemula": _vemula(vemula.growth(), vemula.GROWTH_STEPS),
+    "vemula_bearings": _vemula(vemula.bearings_only(), vemula.BEARINGS_STEPS),
 }

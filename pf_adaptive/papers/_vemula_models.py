@@ -8,6 +8,9 @@ from pf_adaptive._arrays import Floats
 from pf_adaptive.filtering._gaussian import Gaussian
 from pf_adaptive.filtering._gaussian_model import GaussianModel
 
+GROWTH_STEPS = 50
+BEARINGS_STEPS = 25
+
 
 def growth() -> GaussianModel:
     """Equation 15, the univariate model. The control is the index t of the step that is reached."""
