@@ -10,7 +10,7 @@ from pf_adaptive._errors import InputError
 from pf_adaptive._limits import MAX_RAYS
 from pf_adaptive.localization._distance_field import USUAL_REACH, obstacle_distances
 from pf_adaptive.localization._fast_math import Singles, cos_sin
-from pf_adaptive.localization._grid_map import GridMap
+from pf_adaptive.localization._grid_map import FREE, GridMap
 from pf_adaptive.localization._likelihood_field import LikelihoodField
 from pf_adaptive.localization._map_tables import per_map
 from pf_adaptive.localization._readings import Scan
@@ -18,7 +18,8 @@ from pf_adaptive.localization._settings import Settings
 
 # Neighbouring beams err together, so a scan weighs as much as this many independent ones.
 INDEPENDENT_BEAMS = 12
-OUTLIER_FLOOR = 0.05
+# Beside a hit's 1, the likelihood of a stray return, and of one in free space, where people are.
+_STRAY, _IN_FREE_SPACE = 0.05, 0.125
 _SIGMA = 0.1
 _FARTHEST = 1e6
 
@@ -57,9 +58,10 @@ class Beams:
 
 
 def tempered_log_likelihood(grid_map: GridMap, poses: Floats, points: Singles) -> Floats:
-    """Return (m/n) · Σ log(exp(−d²/2σ²) + floor) over n end points, with m = min(n, 12).
+    """Return (m/n) · Σ log(f + (1 − f) · exp(−d²/2σ²)) over n end points, with m = min(n, 12).
 
     d is an end point's distance to the nearest obstacle. σ is 0.1 m, or a cell if that is more.
+    The floor f is 0.125 in free space and 0.05 elsewhere.
     """
     weight = 1.0 / max(points.shape[1] / INDEPENDENT_BEAMS, 1.0)
     return tempered_field(grid_map).sums(poses, points, weight)
@@ -74,8 +76,15 @@ def hit_sigma(grid_map: GridMap) -> float:
 def tempered_field(grid_map: GridMap) -> LikelihoodField:
     """Return the table of one beam's log-likelihood."""
     distances = obstacle_distances(grid_map, USUAL_REACH)
-    hits = np.exp(-0.5 * (distances.levels() / hit_sigma(grid_map)) ** 2)
-    return LikelihoodField(distances, np.log(hits + OUTLIER_FLOOR))
+    values = beam_log_likelihoods(distances.levels(), hit_sigma(grid_map))
+    return LikelihoodField(distances, values, marked=grid_map.cells == FREE)
+
+
+def beam_log_likelihoods(distances: Floats, sigma: float) -> Floats:
+    """Return shape (2, n): for end points outside free space, and for those in it."""
+    hits = np.exp(-0.5 * (distances / sigma) ** 2)
+    floors = np.array([[_STRAY], [_IN_FREE_SPACE]])
+    return np.asarray(np.log(floors + (1.0 - floors) * hits))
 
 
 def _end_points_twin(

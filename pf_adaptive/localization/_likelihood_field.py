@@ -24,20 +24,29 @@ class LikelihoodField:
     """A value for every cell, stored in 16 bits so that the table stays in the cache.
 
     Args:
-        values: One for each of ``distances.levels()``.
+        values: One for each of ``distances.levels()``; with ``marked``, two such rows.
         cropped: Whether all that is off the map takes the last value, as in AMCL.
+        marked: The map's cells that take their value from the second row.
     """
 
-    def __init__(self, distances: DistanceField, values: Floats, cropped: bool = False) -> None:
+    def __init__(
+        self,
+        distances: DistanceField,
+        values: Floats,
+        cropped: bool = False,
+        marked: NDArray[np.bool_] | None = None,
+    ) -> None:
         self._frame = distances.frame
         self._cells_per_metre = np.float32(1.0 / distances.resolution)
         self._least = float(values.min())
         self._step = float(np.ptp(values)) / _CODES or 1.0
         codes = np.rint((values - self._least) / self._step).astype(np.uint16)
         self._table = np.empty_like(distances.squares)
+        marks = None if marked is None else np.pad(marked, distances.margin)
         for start in range(0, len(self._table), _STRIP_ROWS):  # Indexing copies to 64 bits.
             rows = slice(start, start + _STRIP_ROWS)
-            codes.take(distances.squares[rows], out=self._table[rows], mode="clip")
+            offsets = 0 if marks is None else marks[rows] * np.int32(values.shape[-1])
+            codes.take(distances.squares[rows] + offsets, out=self._table[rows], mode="clip")
         if cropped:
             edges = np.r_[-distances.margin : distances.margin]
             self._table[edges, :] = self._table[:, edges] = codes[-1]

@@ -17,8 +17,8 @@ from pf_adaptive.localization._fast_math import Singles
 from pf_adaptive.localization._grid_map import FREE, GridMap, any_in_blocks
 from pf_adaptive.localization._lidar import (
     INDEPENDENT_BEAMS,
-    OUTLIER_FLOOR,
     Beams,
+    beam_log_likelihoods,
     tempered_log_likelihood,
 )
 from pf_adaptive.localization._map_tables import per_map
@@ -48,9 +48,9 @@ class _CoarseMap:
         self.side = self.stride * grid_map.resolution
         self.margin = math.ceil(_REACH / self.side) + 1
         field = obstacle_distances(grid_map, USUAL_REACH)
-        hits = np.exp(-0.5 * (field.levels() / (1.25 * self.side)) ** 2)
-        gains = np.log1p(hits / OUTLIER_FLOOR)
-        self.nat_per_score = float(gains[0]) / 255
+        gains = beam_log_likelihoods(field.levels(), 1.25 * self.side)
+        gains -= gains.min()
+        self.nat_per_score = float(gains.max()) / 255
         free = any_in_blocks(grid_map.cells == FREE, self.stride)
         centre = field.margin + self.stride // 2
         squares = field.squares[centre :: self.stride, centre :: self.stride]
@@ -58,7 +58,9 @@ class _CoarseMap:
         self.free = np.pad(free, self.margin)
         self.scores = np.zeros(self.free.shape, dtype=np.uint8)
         inside = self.scores[self.margin :, self.margin :][: squares.shape[0], : squares.shape[1]]
-        inside[:] = np.rint(gains / self.nat_per_score).astype(np.uint8)[squares]
+        scores = np.rint(gains / self.nat_per_score).astype(np.uint8)
+        in_free_space = free[: squares.shape[0], : squares.shape[1]]
+        inside[:] = np.where(in_free_space, scores[1][squares], scores[0][squares])
         self.all_runs = self.runs(slice(0, None), slice(0, None))
 
     def runs(self, rows: slice, columns: slice) -> Indices:

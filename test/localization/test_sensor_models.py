@@ -84,7 +84,7 @@ class TestAmclModels:
 @pytest.mark.parametrize("copies", [1, 30])
 def test_the_tempered_field_weighs_at_most_twelve_beams(copies, both_paths):
     points = np.tile(np.float32([[2.0, 1.9], [0.0, 0.0]]), copies)
-    pair = math.log(1.05) + math.log(math.exp(-0.5) + 0.05)
+    pair = math.log(1.0) + math.log(0.125 + 0.875 * math.exp(-0.5))
     expected = pair * min(copies, 6)
     assert tempered_log_likelihood(WALL, AT_ORIGIN, points)[0] == pytest.approx(expected, abs=1e-3)
 
@@ -92,7 +92,7 @@ def test_the_tempered_field_weighs_at_most_twelve_beams(copies, both_paths):
 def test_a_beam_just_behind_an_outer_wall_still_fits():
     cropped = GridMap(WALL.cells[:, :51], WALL.resolution, WALL.origin)
     behind = tempered_log_likelihood(cropped, AT_ORIGIN, np.float32([[2.1], [0.0]]))
-    assert np.exp(behind[0]) == pytest.approx(math.exp(-0.5) + 0.05, abs=1e-3)
+    assert np.exp(behind[0]) == pytest.approx(0.05 + 0.95 * math.exp(-0.5), abs=1e-3)
 
 
 @given(st.integers(0, 1000))
