@@ -16,7 +16,7 @@ class _Effort:
     """How much of each experiment is run. The defaults are the full size."""
 
     convergence_runs: int = 100
-    kalman_runs: int = 16
+    kalman_runs: int = 10
     kalman_reference: int = 1_000_000
     student_runs: int = 1_000
     parameter_runs: int = 6
@@ -27,8 +27,8 @@ class _Effort:
 
 _QUICK = _Effort(
     convergence_runs=10,
-    kalman_runs=3,
-    kalman_reference=20_000,
+    kalman_runs=2,
+    kalman_reference=5_000,
     student_runs=40,
     parameter_runs=2,
     parameter_repeats=2,

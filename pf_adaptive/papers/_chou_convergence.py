@@ -18,7 +18,7 @@ from pf_adaptive.papers._chou_common import (
     both_estimates,
     sir_clouds,
 )
-from pf_adaptive.papers._chou_models import BimodalWalk, radar
+from pf_adaptive.papers._chou_models import PRINTED_WALK, radar
 from pf_adaptive.papers._intervals import bootstrap_interval, mean_interval
 from pf_adaptive.papers._pictures import PAPER_COLOUR, new_figure, to_picture
 from pf_adaptive.papers._study import Claim, Picture, Table
@@ -56,9 +56,9 @@ class _Case:
 
 _WALK_FITS = {"error": _PowerLaw(6.15, -0.58), "variance": _PowerLaw(30.25, -1.09)}
 _RADAR_FITS = {"error": _PowerLaw(2.40, -0.34), "variance": _PowerLaw(97.56, -1.48)}
-_EQUAL = _Case("III-A", "equal sizes", BimodalWalk, 10, _WALK_FITS)
-_UNEQUAL = _Case("III-B", "against 5,000", BimodalWalk, 10, _WALK_FITS, first_size=5_000)
-_RADAR = _Case("III-C", "6-D radar", radar, 5, _RADAR_FITS)
+_EQUAL = _Case("III-A", "equal sizes", PRINTED_WALK, 10, _WALK_FITS)
+_UNEQUAL = _Case("III-B", "against 5,000", PRINTED_WALK, 10, _WALK_FITS, first_size=5_000)
+_RADAR = _Case("III-C", "6-D radar", radar(), 5, _RADAR_FITS)
 _CASES = (_EQUAL, _UNEQUAL, _RADAR)
 
 _NOTES = (
@@ -94,7 +94,7 @@ def _run(seeds: list[int]) -> Floats:
 
 
 def _estimates(case: _Case, rng: np.random.Generator) -> list[tuple[float, float]]:
-    model = case.model()
+    model = case.model
     _, observations = simulate(model, case.step + 1, rng)
 
     def last(size: int) -> Cloud:

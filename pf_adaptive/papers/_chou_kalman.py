@@ -1,14 +1,17 @@
 """Section III-A's example: a Kalman filter has the right mean, and the wrong shape."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pf_adaptive._arrays import Floats
-from pf_adaptive.evaluation._scoring import manageable
+from pf_adaptive.evaluation._scoring import RESOLUTION, manageable
 from pf_adaptive.evaluation._sweep import Sweep
 from pf_adaptive.filtering._cloud import Cloud
+from pf_adaptive.filtering._gaussian import Gaussian
 from pf_adaptive.filtering._gaussian_filters import KalmanFilter
+from pf_adaptive.papers import _chou_models as models
 from pf_adaptive.papers._chou_common import (
     BLUE,
     ESTIMATORS,
@@ -19,123 +22,175 @@ from pf_adaptive.papers._chou_common import (
     both_estimates,
     sir_clouds,
 )
-from pf_adaptive.papers._chou_models import WALK_STEPS, BimodalWalk, gaussian_walk
 from pf_adaptive.papers._intervals import bootstrap_interval, mean_interval
 from pf_adaptive.papers._pictures import PAPER_COLOUR, new_figure, to_picture
 from pf_adaptive.papers._study import Claim, Picture, Table
 from pf_adaptive.papers._systems import simulate
 
-_SIZE = 1_000
+_READINGS = {
+    "as printed": models.PRINTED_WALK,
+    "narrow start": models.NARROW_START_WALK,
+    "bimodal sensor": models.BIMODAL_SENSOR_WALK,
+}
+_SIZE, _SHOWN_STEP = 1_000, 10
 _FILTERS = {"1,000 particles": BLUE, "Kalman filter": RED}
 _PARTICLES, _KALMAN = range(2)
 # After both estimates: how far a cloud's mean lies from the reference's, and from the true state.
 _MEAN_OFFSET, _STATE_ERROR = 2, 3
 
 _NOTES = (
-    "III-A, Kalman filter: the paper calls v bimodal, but in its model (3) that is the process "
-    "noise w. The Kalman filter takes w as Gaussian with the same variance. For the divergences "
-    "the reference is thinned to 20,000 points, as the monitor thins it.",
+    "III-A, Kalman filter: the paper's equation makes the process noise w bimodal, and its text "
+    "the sensor's noise v. We run three readings: model (3) as printed; the same with a narrow "
+    "start, s₀ ~ N(0, 0.1²); and with the two noises exchanged, as the text has it. The Kalman "
+    "filter takes the bimodal noise as a normal one of the same variance.",
+    "There, the Kalman filter's cloud is 1,000 draws from its belief, and its exact divergence "
+    "comes from a grid filter. For the estimates the reference is thinned to 20,000 points, as "
+    "the monitor thins it.",
 )
 
 
 @dataclass(frozen=True)
 class _Run:
-    """``scores`` has shape (steps, filters, 4). ``last`` is the reference, then the filters."""
+    """One trajectory.
+
+    Attributes:
+        scores: Shape (steps, filters, 4).
+        exact: The Kalman filter's true divergence, shape (steps,).
+        shown: The clouds of the reference and of the filters, at the step that is drawn.
+    """
 
     scores: Floats
-    last: list[Cloud]
+    exact: Floats
+    shown: list[Cloud]
 
 
 def kalman_example(sweep: Sweep, runs: int, reference_size: int, seed: int) -> Findings:
-    tasks = [(reference_size, [seed, 2, run]) for run in range(runs)]
-    results = sweep.run(_run, tasks, "Chou: Kalman filter")
-    scores = np.array([each.scores for each in results])
-    claims = [_divergence_claim(scores), _mean_claim(scores, np.random.default_rng(seed))]
-    return Findings(claims, [_picture(scores, results[0].last)], [_table(scores)], _NOTES)
+    results = {
+        name: sweep.run(
+            _run,
+            [(model, reference_size, [seed, 2, run]) for run in range(runs)],
+            f"Chou: Kalman filter, {name}",
+        )
+        for name, model in _READINGS.items()
+    }
+    rng = np.random.default_rng(seed)
+    claims = [_claim(name, each, rng) for name, each in results.items()]
+    return Findings(claims, [_picture(results)], [_table(results)], _NOTES)
 
 
-def _run(reference_size: int, seeds: list[int]) -> _Run:
-    model, kalman, rng = BimodalWalk(), KalmanFilter(gaussian_walk()), np.random.default_rng(seeds)
-    truth, observations = simulate(model, WALK_STEPS, rng)
+def _run(model: models.Walk, reference_size: int, seeds: list[int]) -> _Run:
+    kalman, rng = KalmanFilter(model.as_gaussian()), np.random.default_rng(seeds)
+    truth, observations = simulate(model, models.WALK_STEPS, rng)
     references, small = (sir_clouds(model, n, observations, rng) for n in (reference_size, _SIZE))
-    scores = np.empty((WALK_STEPS, len(_FILTERS), 4))
-    for step, reference in enumerate(references):
-        thinned, means = manageable(reference), np.array([reference.mean()[0], truth[step, 0]])
-        clouds = [next(small), kalman.update(observations[step]).cloud(_SIZE, rng)]
+    scores, exact = np.empty((len(truth), len(_FILTERS), 4)), np.empty(len(truth))
+    for step, posterior in enumerate(model.exact_posteriors(observations)):
+        reference, belief = next(references), kalman.update(observations[step])
+        thinned, clouds = manageable(reference), [next(small), belief.cloud(_SIZE, rng)]
+        targets = np.array([reference.mean()[0], truth[step, 0]])
         for row, cloud in enumerate(clouds):
-            scores[step, row] = *both_estimates(thinned, cloud), *np.abs(cloud.mean() - means)
-    return _Run(scores, [thinned, *clouds])
+            scores[step, row] = *both_estimates(thinned, cloud), *np.abs(cloud.mean() - targets)
+        exact[step] = _exact_divergence(posterior, belief)
+        if step == _SHOWN_STEP:
+            shown = [thinned, *clouds]
+    return _Run(scores, exact, shown)
 
 
-def _divergence_claim(scores: Floats) -> Claim:
-    per_run = scores.mean(axis=1)
-    gaps, means = per_run[:, _KALMAN] - per_run[:, _PARTICLES], per_run.mean(axis=0)
-    interval = mean_interval(gaps[:, PAPERS])
+def _exact_divergence(grid: Cloud, belief: Gaussian) -> float:
+    used = grid.weights > 0
+    log_densities = grid.log_weights[used] - np.log(models.GRID_STEP)
+    return float(grid.weights[used] @ (log_densities - belief.log_density(grid.states[used])))
+
+
+def _claim(reading: str, runs: list[_Run], rng: np.random.Generator) -> Claim:
+    def ratio(errors: Floats) -> float:
+        return float(errors[:, _KALMAN].mean() / errors[:, _PARTICLES].mean())
+
+    per_run = np.array([each.scores.mean(axis=0) for each in runs])
+    particles, kalman = per_run.mean(axis=0)
+    gaps = per_run[:, _KALMAN, PAPERS] - per_run[:, _PARTICLES, PAPERS]
+    interval, exact = mean_interval(gaps), np.mean([each.exact for each in runs])
+    offsets = per_run[..., _MEAN_OFFSET]
+    low, high = bootstrap_interval(ratio, offsets, rng)
+    if interval[0] > 0:
+        reason = (
+            "The divergence tells them apart, but the distance from the reference's mean does too."
+        )
+    elif exact < RESOLUTION:
+        reason = (
+            f"There is nothing to tell: the true posterior is within {exact:.3f} nat of the Kalman "
+            "filter's. A prior of variance 1 blurs the steps of ±1, so that no modes form."
+        )
+    else:
+        reason = "The interval reaches below 0, so these runs do not show a difference."
     return Claim(
-        "III-A: the divergence tells the Kalman filter from 1,000 particles",
-        "higher",
-        float(gaps[:, PAPERS].mean()),
-        interval[0] > 0,
+        f"III-A: the divergence finds the Kalman filter worse, where the mean does not ({reading})",
+        "above 0",
+        float(gaps.mean()),
+        interval[0] > 0 and low <= 1,
         interval,
         "nat",
-        f"How much higher it is: {means[_KALMAN, PAPERS]:.3f} against "
-        f"{means[_PARTICLES, PAPERS]:.3f} by the paper's estimator, and "
-        f"{means[_KALMAN, OURS]:.3f} against {means[_PARTICLES, OURS]:.3f} by ours.",
-        "The interval reaches below 0, so these runs do not show a difference.",
+        f"Its divergence less that of 1,000 particles. By our estimator the two are "
+        f"{kalman[OURS]:.3f} and {particles[OURS]:.3f}; the first is {exact:.3f} exactly. Its mean "
+        f"lies {ratio(offsets):.2f} ({low:.2f} to {high:.2f}) times as far from the reference's, "
+        f"and {ratio(per_run[..., _STATE_ERROR]):.2f} times as far from the true state.",
+        reason,
     )
 
 
-def _mean_claim(scores: Floats, rng: np.random.Generator) -> Claim:
-    def ratio(errors: Floats) -> float:
-        return float(errors[..., _KALMAN].mean() / errors[..., _PARTICLES].mean())
-
-    offsets = scores[..., _MEAN_OFFSET]
-    interval = bootstrap_interval(ratio, offsets, rng)
-    return Claim(
-        "III-A: the error of the mean does not tell them apart",
-        "alike",
-        ratio(offsets),
-        interval[0] <= 1 <= interval[1],
-        interval,
-        "times",
-        f"The Kalman filter's distance from the reference's mean, {offsets[..., _KALMAN].mean():.3f}"
-        f", over the particles'. For the distance from the true state the ratio is "
-        f"{ratio(scores[..., _STATE_ERROR]):.3f}.",
-        "Over this many steps even the small difference between the means shows.",
-    )
+def _means(runs: list[_Run]) -> tuple[Floats, Floats]:
+    return np.mean([each.scores for each in runs], 0), np.mean([each.exact for each in runs], 0)
 
 
-def _table(scores: Floats) -> Table:
+def _table(results: dict[str, list[_Run]]) -> Table:
     columns = ("kld_papers_estimator", "kld_our_estimator", "mean_offset", "state_error")
-    rows = [
-        {"filter": name, "step": step} | dict(zip(columns, means[row].tolist(), strict=True))
-        for row, name in enumerate(_FILTERS)
-        for step, means in enumerate(scores.mean(axis=0))
-    ]
+    rows: list[dict[str, Any]] = []
+    for reading, runs in results.items():
+        scores, exact = _means(runs)
+        rows += [
+            {"reading": reading, "filter": name, "step": step}
+            | dict(zip(columns, values.tolist(), strict=True))
+            | {"kld_exact": float(exact[step]) if row == _KALMAN else None}
+            for row, name in enumerate(_FILTERS)
+            for step, values in enumerate(scores[:, row])
+        ]
     return Table("kalman", "The Kalman filter and 1,000 particles at each step", rows, shown=False)
 
 
-def _picture(scores: Floats, last: list[Cloud]) -> Picture:
-    figure, axes = new_figure(2, 2, (11.0, 6.6))
-    (papers, ours), (offsets, shapes) = axes
-    edges = np.linspace(*np.quantile(last[0].states, [0.0005, 0.9995]), 60)
+def _picture(results: dict[str, list[_Run]]) -> Picture:
+    figure, axes = new_figure(4, len(results), (11.0, 9.6))
+    for (papers, ours, offsets, shapes), (reading, runs) in zip(
+        axes.T, results.items(), strict=True
+    ):
+        scores, exact = _means(runs)
+        for panel, column in ((papers, PAPERS), (ours, OURS), (offsets, _MEAN_OFFSET)):
+            for row, (name, colour) in enumerate(_FILTERS.items()):
+                panel.plot(scores[:, row, column], color=colour, label=name)
+            if panel is not offsets:
+                panel.plot(exact, "--", color=PAPER_COLOUR, label="Kalman filter, exact")
+                panel.sharey(axes[0, 0])
+        papers.set(title=reading.capitalize())
+        offsets.set(xlabel="Step", ylim=(0, None))
+        _draw_densities(shapes, runs[0].shown)
+    labels = [*(f"{name} (nat)" for name in ESTIMATORS), "Offset of the mean", "Density"]
+    for panel, label in zip(axes[:, 0], labels, strict=True):
+        panel.set(ylabel=label)
+    axes[0, 0].legend(frameon=False, fontsize="small")
+    caption = (
+        "III-A: three readings of model (3), against the reference. The upper rows are means over "
+        f"{len(runs)} trajectories. The last is one trajectory's step {_SHOWN_STEP}, with the "
+        "reference in grey."
+    )
+    return to_picture("kalman", caption, figure)
+
+
+def _draw_densities(panel: Any, clouds: list[Cloud]) -> None:
+    reference, *others = clouds
+    edges = np.linspace(*np.quantile(others[_KALMAN].states, [0.001, 0.999]), 50)
 
     def density(cloud: Cloud) -> Floats:
         return np.histogram(cloud.states[:, 0], edges, weights=cloud.weights, density=True)[0]
 
-    shapes.stairs(density(last[0]), edges, fill=True, color=PAPER_COLOUR, alpha=0.3)
-    for row, (name, colour) in enumerate(_FILTERS.items()):
-        for panel, column in ((papers, PAPERS), (ours, OURS), (offsets, _MEAN_OFFSET)):
-            panel.plot(scores[:, :, row, column].mean(axis=0), color=colour, label=name)
-        shapes.stairs(density(last[1 + row]), edges, color=colour)
-    ours.sharey(papers)
-    for panel, title in zip((papers, ours), ESTIMATORS, strict=True):
-        panel.set(title=title, xlabel="Step", ylabel="Divergence (nat)")
-    offsets.set(title="Distance from the reference's mean", xlabel="Step", ylim=(0, None))
-    shapes.set(title="The first run's last step", xlabel="State", ylabel="Density")
-    papers.legend(frameon=False, fontsize="small")
-    caption = (
-        f"III-A: means over {len(scores)} trajectories. The reference, in grey, has several modes, "
-        "which the Kalman filter covers with one."
-    )
-    return to_picture("kalman", caption, figure)
+    panel.stairs(density(reference), edges, fill=True, color=PAPER_COLOUR, alpha=0.3)
+    for cloud, colour in zip(others, _FILTERS.values(), strict=True):
+        panel.stairs(density(cloud), edges, color=colour)
+    panel.set(xlabel="State")

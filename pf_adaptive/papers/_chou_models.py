@@ -1,6 +1,7 @@
 """The three systems of Chou, Boers, Podt and Geist (2011)."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,25 +16,83 @@ from pf_adaptive.filtering._unknown_parameter import ArtificialDynamics, Margina
 TRUE_OFFSET = 11.7
 WALK_STEPS = 30
 OFFSET_STEPS = 50
+GRID_STEP = 0.025
 
 
-def gaussian_walk() -> LinearModel:
-    """Model (3) as the Kalman filter sees it: the bimodal noise becomes one of equal variance."""
-    return LinearModel(Gaussian(0.0, 1.0, ["s"]), 1.0, 1.0 + 0.1**2, 1.0, 2.0**2)
+@dataclass(frozen=True)
+class _Noise:
+    """½·N(−shift, deviation²) + ½·N(shift, deviation²)."""
+
+    shift: float
+    deviation: float
+
+    @property
+    def variance(self) -> float:
+        return self.shift**2 + self.deviation**2
+
+    def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        signs = 2.0 * rng.integers(2, size=shape) - 1.0
+        return self.shift * signs + self.deviation * rng.standard_normal(shape)
+
+    def log_density(self, values: Floats) -> Floats:
+        nearer = -0.5 * np.square((np.abs(values) - self.shift) / self.deviation)
+        if self.shift:
+            # The other mode's term, relative to the nearer one's. The bound avoids slow subnormals.
+            farther = np.maximum(-2 * self.shift / self.deviation**2 * np.abs(values), -40.0)
+            nearer += np.log(0.5 + 0.5 * np.exp(farther))
+        return np.asarray(nearer - math.log(self.deviation * math.sqrt(math.tau)))
 
 
-class BimodalWalk:
-    """Model (3): sₜ₊₁ = sₜ ± 1 + N(0, 0.1²), zₜ = sₜ + N(0, 2²) and s₀ ~ N(0, 1)."""
+_BIMODAL, _NORMAL = _Noise(1.0, 0.1), _Noise(0.0, 2.0)
 
-    def __init__(self) -> None:
-        shared = gaussian_walk()
-        self.names = shared.names
-        self.sample_prior = shared.sample_prior
-        self.sample_observation = shared.sample_observation
-        self.log_likelihood = shared.log_likelihood
+
+@dataclass(frozen=True)
+class Walk:
+    """Model (3): sₜ₊₁ = sₜ + w, zₜ = sₜ + v and s₀ ~ N(0, ``start``²).
+
+    As printed, w is ±1 + N(0, 0.1²) and v is N(0, 2²).
+    """
+
+    start: float = 1.0
+    process: _Noise = _BIMODAL
+    sensor: _Noise = _NORMAL
+    names = ("s",)
+
+    def sample_prior(self, count: int, rng: np.random.Generator) -> Floats:
+        return rng.normal(0.0, self.start, (count, 1))
 
     def sample_transition(self, states: Floats, control: Any, rng: np.random.Generator) -> Floats:
-        return states + rng.normal(2.0 * rng.integers(2, size=states.shape) - 1.0, 0.1)
+        return states + self.process.sample(states.shape, rng)
+
+    def sample_observation(self, states: Floats, rng: np.random.Generator) -> Floats:
+        return states + self.sensor.sample(states.shape, rng)
+
+    def log_likelihood(self, states: Floats, observation: Floats) -> Floats:
+        return self.sensor.log_density(observation - states[:, 0])
+
+    def as_gaussian(self) -> LinearModel:
+        """The model as the Kalman filter sees it: each noise is normal, with its own variance."""
+        prior = Gaussian(0.0, self.start**2, self.names)
+        return LinearModel(prior, 1.0, self.process.variance, 1.0, self.sensor.variance)
+
+    def exact_posteriors(self, observations: Floats) -> Iterator[Cloud]:
+        """Yield the posterior after each observation, on a grid with cells of ``GRID_STEP``."""
+        reach = math.ceil((np.abs(observations).max() + 12) / GRID_STEP)
+        grid = GRID_STEP * np.arange(-reach, reach + 1.0)[:, None]
+        moves = np.exp(self.process.log_density(grid[np.abs(grid) < 12]))
+        predicted = np.exp(-0.5 * np.square(grid[:, 0] / self.start))
+        for observation in observations:
+            weights = predicted * np.exp(self.log_likelihood(grid, observation))
+            posterior = Cloud.from_weights(grid, weights, self.names)
+            yield posterior
+            predicted = np.convolve(posterior.weights, moves, "same")
+
+
+# The printed prior is so wide that it blurs the ±1 steps, and leaves the posterior all but normal.
+# Either change brings out the modes that the paper describes; the second is what its text says.
+PRINTED_WALK = Walk()
+NARROW_START_WALK = Walk(start=0.1)
+BIMODAL_SENSOR_WALK = Walk(process=_NORMAL, sensor=_BIMODAL)
 
 
 def radar() -> GaussianModel:

@@ -79,11 +79,11 @@ def _straka() -> System:
 
 
 def _chou() -> System:
-    model = chou.BimodalWalk()
+    model = chou.BIMODAL_SENSOR_WALK
     filters = {
         "reference": _particles(model, FixedSize(1_000_000)),
         "particles_1000": _particles(model, FixedSize(1_000)),
-        "kalman": _gaussian(lambda _: KalmanFilter(chou.gaussian_walk()), timed=False),
+        "kalman": _gaussian(lambda _: KalmanFilter(model.as_gaussian()), timed=False),
     }
     return System(model, chou.WALK_STEPS, filters)
 
