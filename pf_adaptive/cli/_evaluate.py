@@ -29,7 +29,6 @@ from pf_adaptive.evaluation._bag_evaluation import (
     usable_truth,
 )
 from pf_adaptive.evaluation._comparison_report import warnings_of, write_comparison
-from pf_adaptive.evaluation._results import printable
 from pf_adaptive.evaluation._starts import Start
 from pf_adaptive.formats._bags import Bag, open_bag
 from pf_adaptive.formats._maps import load_map
@@ -106,7 +105,7 @@ def run(arguments: argparse.Namespace) -> int:
         details = {"bag": str(bag.path), **evaluation.details}
         write_comparison(folder, results, _title(bag.path), bag.notes, evaluation.notes, details)
     for warning in warnings_of(results):
-        _log.warning("%s", printable(warning))
+        _log.warning("%s", warning)
     print(f"{results.table()}\nReport: {arguments.out / 'report.html'}")
     return 0
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pf_adaptive._errors import InputError
+from pf_adaptive._errors import InputError, printable
 from pf_adaptive.cli._options import number, whole_number
 from pf_adaptive.divergence import (
     Divergence,
@@ -16,7 +16,6 @@ from pf_adaptive.divergence import (
     knn_divergence,
     nearest_different_divergence,
 )
-from pf_adaptive.evaluation._results import printable
 from pf_adaptive.filtering._cloud import Cloud
 from pf_adaptive.formats._clouds import load_cloud
 

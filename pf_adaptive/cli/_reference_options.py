@@ -28,7 +28,9 @@ def reference_size(arguments: argparse.Namespace) -> int:
     return size
 
 
-def model_in_words(arguments: argparse.Namespace, settings: Settings, lidar: bool, sonar: bool) -> str:
+def model_in_words(
+    arguments: argparse.Namespace, settings: Settings, lidar: bool, sonar: bool
+) -> str:
     """Say which models a reference had, and where their parameters came from."""
     models = [f"{settings.robot_model_type} for motion"]
     if lidar:

@@ -19,6 +19,7 @@ from pf_adaptive.evaluation._reel import MAX_DOTS, Dots, Frame
 from pf_adaptive.filtering._cloud import ANGLE_NAMES
 from pf_adaptive.localization._grid_map import GridMap
 
+_SCRIPTS = ("scene.js", "clouds.js", "curves.js", "player.js")
 _CLOUD_BYTES = 2_200_000
 _CURVE_POINTS = 40_000  # In all curves together.
 _POINTS_PER_CURVE = 1_500
@@ -118,7 +119,7 @@ def player(scene: Scene) -> Html:
         class_="stage",
     )
     galleries = [_gallery_markup(gallery) for gallery in scene.galleries if gallery.moments]
-    return join([stage, *galleries, _plotly.scripts("player.js", _content(scene, charts))])
+    return join([stage, *galleries, _plotly.scripts(_SCRIPTS, _content(scene, charts))])
 
 
 def _has_values(curve: Curve) -> bool:

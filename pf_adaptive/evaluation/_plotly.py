@@ -1,5 +1,6 @@
 """Puts plotly.js into a page, so that the page works offline."""
 
+from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -7,12 +8,12 @@ from typing import Any
 from pf_adaptive.evaluation._html import Html, asset, data, join, tag, warning
 
 
-def scripts(script: str, content: Any) -> Html:
-    """Return plotly.js and one of our scripts, which finds ``content`` in the element ``data``."""
+def scripts(names: Sequence[str], content: Any) -> Html:
+    """Return plotly.js and some of our scripts, which share one scope with ``content``."""
     library = _library()
     if library is None:
         return warning("Install plotly to get the pictures of this report.")
-    ours = join([asset("plots.js"), asset(script)])
+    ours = join(map(asset, ["plots.js", *names]))
     return join([data("data", content), tag("script", Html(library)), tag("script", ours)])
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pf_adaptive._errors import printable
 from pf_adaptive.evaluation._grades import grade_of, headline, listed
 from pf_adaptive.evaluation._html import number
 from pf_adaptive.evaluation._log import Columns
@@ -161,11 +162,6 @@ def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
         "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
         for line in lines
     )
-
-
-def printable(text: str) -> str:
-    """Keep a name from a recording from steering the terminal."""
-    return "".join(char if char.isprintable() else "?" for char in text)
 
 
 def _dimensions(track: Track) -> Columns:

@@ -124,7 +124,12 @@ def rung_values(rule: str, rung: int, cap: int) -> dict[str, Any]:
 
 
 def _given_values(settings: Settings) -> dict[str, Any]:
-    names = "sample_size_rule", _KNOBS.get(settings.sample_size_rule), "min_particles", "max_particles"
+    names = (
+        "sample_size_rule",
+        _KNOBS.get(settings.sample_size_rule),
+        "min_particles",
+        "max_particles",
+    )
     return {name: getattr(settings, name) for name in names if name}
 
 

@@ -151,7 +151,12 @@ def _runs(tuning: Tuning) -> Iterator[dict[str, Any]]:
     for trial in tuning.trials:
         for phase, runs in (("search", trial.runs), ("confirmation", trial.fresh_runs)):
             for index, run in enumerate(runs):
-                yield {"phase": GIVEN if phase == "search" and trial.rule == GIVEN else phase, "run": index, **asdict(run), **trial.values}
+                yield {
+                    "phase": GIVEN if phase == "search" and trial.rule == GIVEN else phase,
+                    "run": index,
+                    **asdict(run),
+                    **trial.values,
+                }
 
 
 def _card(runs: Sequence[Outcome]) -> dict[str, str]:
@@ -188,7 +193,7 @@ def _chart(tuning: Tuning) -> Html:
         html.tag("div", *(html.tag("div", class_="curve") for _ in _COSTS), class_="curves"),
         class_="stage",
     )
-    return html.join([stage, _plotly.scripts("tuning.js", content)])
+    return html.join([stage, _plotly.scripts(["tuning.js"], content)])
 
 
 def _method(tuning: Tuning) -> list[str]:

@@ -219,4 +219,4 @@ def test_an_empty_run_still_gets_its_files(tmp_path):
 def test_without_plotly_the_verdict_and_tables_remain(tmp_path, monkeypatch):
     monkeypatch.setattr(_plotly, "find_spec", lambda name: None)
     text = written(tmp_path, compared({"a": 0.0}, steps=2)).read_text()
-    assert all(part in text for part in ("Install plotly", "a diverges from", "median KLD"))
+    assert all(part in text for part in ("Install plotly", "It diverges by", "median KLD"))
