@@ -126,6 +126,8 @@ def _describe(path: Path) -> _Description:
             strangers = given.keys() - {each.name for each in _KEYS}
             near = suggestion(key.name, strangers).replace("Did you mean", "Is it misspelt as")
             raise InputError(f"The map {path} has no {key.name!r}.{near}")
+        if given[key.name] is None:
+            raise InputError(f"In the map {path}, {key.name} has no value.")
         try:
             values[key.name] = key.check(_tidy(key.name, given[key.name]))
         except InputError as error:

@@ -100,6 +100,8 @@ def checked_parameters(values: Mapping[str, Any], lenient: bool = False) -> dict
     for name, value in values.items():
         declaration = known.get(name.lower())
         if declaration is not None:
+            if value is None:
+                raise InputError(f'Parameter {name} has no value. Empty text is written "".')
             if declaration.is_list and declaration.kind is str and isinstance(value, str):
                 value = [value]
             checked[declaration.name] = declaration.check(_tidy(value, declaration))

@@ -20,8 +20,8 @@ _LOOKALIKES = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b"
 _SAMPLED_LINES = 50
 # The comma comes late because it may be a decimal mark; None stands for runs of spaces.
 _DELIMITERS = (";", "\t", "|", ",", None)
-# A spreadsheet's #N/A, #DIV/0! or ### is a damaged cell, not a comment.
-_COMMENT = re.compile(r'#(?!(N/?[AV]|[A-Z/0]+[!?]|#+)"?\s*[,;|\t])')
+# A pasted code fence is skipped too, but a spreadsheet's #N/A, #DIV/0! or ### is a damaged cell.
+_COMMENT = re.compile(r'```|#(?!(N/?[AV]|[A-Z/0]+[!?]|#+)"?\s*[,;|\t])')
 _UNIT = re.compile(r"[(\[]?(|-|s|sec|m|rad|radians?|deg|degrees?|°)[)\]]?")
 _Line = tuple[int, str]
 

@@ -1,6 +1,7 @@
 """YAML files, within the stated limits."""
 
 import logging
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,16 @@ from pf_adaptive._limits import MAX_YAML_ALIASES, MAX_YAML_BYTES, MAX_YAML_DEPTH
 from pf_adaptive.formats._text import read_text
 
 _log = logging.getLogger("pf_adaptive")
+_CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
+# A capital and no colon, above the first key. In lower case it may be a key that lacks its colon.
+_TITLE = re.compile(r"(?m)\A\n*([A-Z][^:\n]*)$(?=(?:\n[ \t]*(?:#.*)?)+^[\w/*]+:\s)")
+_SEMICOLON_LIST = re.compile(r"(?<=: )\[[-+\d.,eE ]+(?:;[-+\d.,eE ]+)+\]")
 
 
 def load_yaml(path: str | Path, what: str = "YAML file") -> Any:
     """Return a file's one document, or None if it is empty. ``what`` names it in errors."""
-    return parse_yaml(read_text(path, what, MAX_YAML_BYTES), f"The {what} {path}")
+    source = f"The {what} {path}"
+    return parse_yaml(_mended(read_text(path, what, MAX_YAML_BYTES), source), source)
 
 
 def parse_yaml(text: str, source: str) -> Any:
@@ -39,6 +45,21 @@ def parse_yaml(text: str, source: str) -> Any:
     if len(documents) > 1:
         raise InputError(f"{source} holds {len(documents)} YAML documents; remove the '---'.")
     return documents[0] if documents else None
+
+
+def _mended(text: str, source: str) -> str:
+    """Undo what pasting and spreadsheets add, keeping the line numbers."""
+    mended = _CODE_FENCE.sub("", text)
+    if title := _TITLE.match(mended):
+        mended = mended[: title.start(1)] + mended[title.end(1) :]
+    mended = _SEMICOLON_LIST.sub(lambda row: row[0].replace(",", ".").replace(";", ","), mended)
+    if mended != text:
+        _log.warning(
+            "%s has a title, a code fence or a list with semicolons. It is read here, but ROS "
+            "would refuse it.",
+            source,
+        )
+    return mended
 
 
 class _Loader(yaml.SafeLoader):

@@ -102,6 +102,13 @@ def test_a_map_as_windows_saves_it(tmp_path, encoding):
     assert load_map(path).resolution == 0.25
 
 
+def test_a_title_a_fence_and_semicolons_are_read_with_a_warning(tmp_path, caplog):
+    path = write_map(tmp_path, origin=None)
+    path.write_text(f"```yaml\nFloor 2, Büro\n\n{path.read_text()}origin: [-1,5; 2; 0,25]\n```\n")
+    assert load_map(path).origin == (-1.5, 2.0, 0.25)
+    assert "ROS would refuse it" in caplog.text
+
+
 def test_a_saved_map_loads_unchanged(tmp_path):
     saved = GridMap(np.array([[0, 100, -1], [100, 0, 0]], np.int8), 0.1, Pose(1.0, -2.0, 0.5))
     save_map(saved, tmp_path / "saved.yaml")

@@ -59,6 +59,8 @@ def test_written_parameters_read_back(tmp_path):
         ("min_particles: 0", "min_particles must be at least 1"),
         ("max_particles: 20000001", "max_particles must be at most"),
         ("pf_z: 1,000", "pf_z must be a number"),
+        ("scan_topic:", "scan_topic has no value"),
+        ("max_beams 30\npf_z: 1", "not valid YAML at line 2"),
         ("mount_frames: [a]", "3 numbers, not 0"),
         ("amcl: {ros_parameters: {pf_z: 1}}", "two underscores"),
         ("amcl:\n\tpf_z: 1", "line 2.*spaces, not tabs"),

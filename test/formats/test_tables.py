@@ -48,6 +48,7 @@ def test_a_cloud_reads_the_same_however_it_was_saved(saved, marks, encoding, new
     "text",
     [
         ",x,y,yaw,Weights\n0,1.5,-2.25,0.125,1\n1,1234.5,2,-3,3\n",
+        f"```csv\n{CLEAN}```\n",
         "# x y yaw weight\n1.5 -2.25 0.125 1 # first\n1234.5 2 -3 3\n",
         '"x","y","yaw","weight"\n"1,5","-2,25","0,125","1"\n"1234,5","2","-3","3"\n',
         "x,frame,y,yaw,weight,note\n1.5,map,-2.25,0.125,1,\n1234.5,map,2,-3,3,\n",
