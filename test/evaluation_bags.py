@@ -1,12 +1,10 @@
 """Bags of filters that localize the simulated robot on its lidar."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from pf_adaptive.filtering._resampling import systematic
-from pf_adaptive.formats._bag_writer import BagWriter
 from pf_adaptive.formats._message_types import standard_types
 from pf_adaptive.formats._messages import encode_cloud
 from pf_adaptive.localization import Settings
@@ -85,20 +83,6 @@ def sensor_messages(frame):
     )
 
 
-def write_bag(path, entries):
-    """Write (time, topic, message) entries."""
-    with BagWriter(path) as writer:
-        known = set()
-        for time, topic, message in entries:
-            if topic not in known:
-                definition, _ = STORE.generate_msgdef(message.__msgtype__, ros_version=2)
-                writer.add_topic(topic, message.__msgtype__, [], definition)
-                known.add(topic)
-            data = STORE.serialize_cdr(message, message.__msgtype__)
-            writer.write(topic, round(time * 1e9), bytes(data))
-    return path
-
-
 def drive(steps, route=0):
     return list(simulate(office_map(), np.random.default_rng(route), steps=steps, lidar=True))
 
@@ -118,17 +102,7 @@ def run(frames, filters, seed=0):
         for topic, localizer in localizers.items():
             estimate = localizer.update(frame.scan, frame.odometry)
             if estimate.updated and topic == "/particle_cloud":
-                delay = 0.1 if frame is frames[0] else 0.55
-                yield frame.stamp, topic, amcl_message(frame.stamp + delay, estimate.cloud, rng)
+                yield frame.stamp, topic, amcl_message(frame.stamp + 0.55, estimate.cloud, rng)
                 yield frame.stamp, "/amcl_pose", estimate_message(frame.stamp, estimate.pose)
             elif estimate.updated:
                 yield frame.stamp, topic, cloud_message(frame.stamp, estimate.cloud)
-
-
-def later(frames, seconds):
-    return [
-        replace(
-            each, stamp=each.stamp + seconds, scan=replace(each.scan, stamp=each.stamp + seconds)
-        )
-        for each in frames
-    ]

@@ -132,10 +132,11 @@ class Comparison:
         row = {key: _as_number(values.get(key)) for key in _STATUS}
         row["state"] = STATES.index(values["state"]) if values.get("state") in STATES else math.nan
         updated = bool(values.get("updated", True))
+        pose = Pose(*(row[key] for key in POSE_NAMES))
         if name == self.reference and "updated" in values:
-            self._pairer.add_reading(time, updated, Pose(*(row[key] for key in POSE_NAMES)))
+            self._pairer.add_reading(time, updated, pose)
         if updated:
-            self._pairer.add_update_time(name, time)
+            self._pairer.add_update(name, time, pose)
             self._status_log(name).append(time, row)
         return self._score_pairs()
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class ComputedReference:
         self._planned = list(planned)
         self._timeline = Timeline()
         self._readings = self._timed(recording)
-        self._next = next(self._readings, None)
+        self._ahead = list(islice(self._readings, 2))
         self._wanted: Start | None = None
         self._odometry: Pose | None = None  # At the last update.
         self._pose = Pose()
@@ -86,11 +87,13 @@ class ComputedReference:
     def weigh(self, stream: str, stamp: float) -> None:
         """Take the readings up to ``stamp``, and update on the last, as a filter has done."""
         until = self._timeline.time(stream, stamp) + SAME_TIME
-        while self._next is not None and self._next[0] <= until:
-            time, reading, odometry = self._next
-            self._next = next(self._readings, None)
-            is_last = self._next is None or self._next[0] > until
+        while self._ahead and self._ahead[0][0] <= until:
+            time, reading, odometry = self._ahead[0]
+            is_last = len(self._ahead) == 1 or self._ahead[1][0] > until
             planned = self._planned_at(reading.stamp)
+            if is_last and self.needs_start and not planned:
+                break  # Another filter's cloud for this reading may yet give the start.
+            self._ahead = [*self._ahead[1:], *islice(self._readings, 1)]
             if start := planned or (self._wanted if is_last else None):
                 self.start(start)
                 if start.weighed:  # An empty reading only ties the start to the odometry.

@@ -1,7 +1,7 @@
 """Finds, for each cloud of a filter, the reference's cloud for the same reading."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from pf_adaptive.localization._pose import POSE_NAMES, Pose
 _QUEUED_CLOUDS = 64
 _QUEUED_READINGS = 2048
 _MAX_SKEW = 0.25  # Seconds between a cloud and a reference that has no reading at its time.
+_SAME_POSE = 0.01  # Metres and radians.
 MAX_DELAY = 2.0  # Seconds from a reading to the late stamp of its cloud.
 
 
@@ -80,7 +81,7 @@ class Pairer:
         self._last_update: tuple[float, Pose] | None = None
         self._waiting: dict[str, deque[Sample]] = defaultdict(deque)
         self._delays: dict[str, float] = defaultdict(float)
-        self._update_times: dict[str, deque[float]] = defaultdict(
+        self._updates: dict[str, deque[tuple[float, Pose]]] = defaultdict(
             lambda: deque(maxlen=_QUEUED_READINGS)
         )
 
@@ -95,9 +96,9 @@ class Pairer:
             update_time, update_pose = self._last_update
             self._readings.append(_Reading(time, update_time, update_pose.between(pose)))
 
-    def add_update_time(self, name: str, time: float) -> None:
-        """Note that a filter weighed the reading of ``time``."""
-        self._update_times[name].append(time)
+    def add_update(self, name: str, time: float, pose: Pose) -> None:
+        """Note that a filter weighed the reading of ``time``, and then stood at ``pose``."""
+        self._updates[name].append((time, pose))
 
     def add_cloud(self, name: str, sample: Sample) -> None:
         queue = self._waiting[name]
@@ -116,7 +117,7 @@ class Pairer:
                 except _NotYet:
                     break
                 queue.popleft()
-                self._forget_update_times(name, sample.time)
+                self._forget_updates(name, sample.time)
                 if reference is None:
                     self.unpaired[name] += 1
                 else:
@@ -125,26 +126,29 @@ class Pairer:
     def _restamped(self, name: str, sample: Sample, final: bool) -> Sample:
         """Give a late cloud the time of one of its filter's poses, or else of a reading.
 
-        A stamp can lie past the next reading, so the delay nearest to the last one decides.
+        A stamp can lie past the next reading, so the pose that the cloud lies on decides, or else
+        the delay nearest to the last one.
         """
         if not sample.late or not self._readings:
             return sample
         latest = sample.time + SAME_TIME
         if self._readings[-1].time <= latest and not final:
             raise _NotYet
-        for times in (self._update_times[name], (each.time for each in self._readings)):
-            delays = [sample.time - each for each in times if 0 <= latest - each <= MAX_DELAY]
-            if delays:
-                delay = min(delays, key=lambda each: abs(each - self._delays[name]))
-                if times is self._update_times[name]:
-                    self._delays[name] = delay
-                return replace(sample, time=sample.time - delay, stamp=sample.stamp - delay)
-        return sample
+        updates = [each for each in self._updates[name] if 0 <= latest - each[0] <= MAX_DELAY]
+        times = _times_of(sample.cloud, updates) or [
+            each.time for each in self._readings if 0 <= latest - each.time <= MAX_DELAY
+        ]
+        if not times:
+            return sample
+        delay = min((sample.time - t for t in times), key=lambda d: abs(d - self._delays[name]))
+        if updates:
+            self._delays[name] = delay
+        return replace(sample, time=sample.time - delay, stamp=sample.stamp - delay)
 
-    def _forget_update_times(self, name: str, until: float) -> None:
-        times = self._update_times[name]
-        while times and times[0] <= until + SAME_TIME:
-            times.popleft()
+    def _forget_updates(self, name: str, until: float) -> None:
+        updates = self._updates[name]
+        while updates and updates[0][0] <= until + SAME_TIME:
+            updates.popleft()
 
     def _reference_at(self, time: float, final: bool) -> Sample | None:
         exact = self._nearest(time, SAME_TIME)
@@ -170,6 +174,16 @@ class Pairer:
     def _nearest(self, time: float, tolerance: float) -> Sample | None:
         near = [each for each in self._references if abs(each.time - time) <= tolerance]
         return min(near, key=lambda each: abs(each.time - time), default=None)
+
+
+def _times_of(cloud: Cloud, updates: Sequence[tuple[float, Pose]]) -> list[float]:
+    """Return the times of the updates whose poses are about as near to a cloud's mean as any."""
+    if len(updates) < 2 or cloud.names != POSE_NAMES:
+        return [time for time, _ in updates]
+    mean = Pose(*cloud.mean())
+    gaps = [float(np.linalg.norm(mean.between(pose))) for _, pose in updates]
+    bound = 2 * min(gaps) + _SAME_POSE
+    return [time for (time, _), gap in zip(updates, gaps, strict=True) if not gap > bound]
 
 
 def _moved(cloud: Cloud, motion: Pose) -> Cloud:
