@@ -127,7 +127,7 @@ def _estimator_claim(scores: _Scores, rng: np.random.Generator) -> Claim:
     ekf = scores[EKF]
     return Claim(
         "Equation 11 measures the EKF's KL, to within a quarter",
-        1.0,
+        "assumed",
         share(ekf),
         abs(share(ekf) - 1) < 0.25,
         bootstrap_interval(share, ekf, rng),

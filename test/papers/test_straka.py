@@ -1,0 +1,57 @@
+import math
+
+import numpy as np
+import pytest
+from reproduce_support import reproduce_quickly
+from scipy import stats
+
+from pf_adaptive.filtering import Cloud, FixedSize, ParticleFilter
+from pf_adaptive.papers._straka_model import STEPS, GridFilter, StrakaModel
+from pf_adaptive.papers._systems import simulate
+
+
+def even_grid_posteriors(observations, points):
+    """The paper's equations, on one fixed grid and with SciPy's densities."""
+    width = points[1] - points[0]
+    density = stats.norm.pdf(points, 0, math.sqrt(12))
+    for k, z in enumerate(observations):
+        density = density * stats.norm.pdf(z, 0.2 * points**2)
+        density /= density.sum() * width
+        yield density
+        held = density > 1e-12
+        noise = points[:, None] - (0.5 * points[held] + 1 + math.sin(0.04 * math.pi * k))
+        density = stats.gamma.pdf(noise, 3, scale=2) @ density[held]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_grid_filter_matches_a_plain_fine_grid(seed):
+    _, observations = simulate(StrakaModel(), STEPS, np.random.default_rng(seed))
+    grid, points = GridFilter(), np.arange(-15, 50, 0.02)
+    for step, density in enumerate(even_grid_posteriors(observations, points)):
+        cloud, exact = grid.update(observations[step], step), Cloud.from_weights(points, density)
+        assert cloud.mean() == pytest.approx(exact.mean(), abs=1e-3)
+        assert cloud.covariance() == pytest.approx(exact.covariance(), rel=0.01)
+        assert grid.entropy == pytest.approx(stats.entropy(density) + math.log(0.02), abs=2e-3)
+        peak = density.argmax()
+        surprise = grid.inaccuracy(Cloud(points[[peak]]))
+        assert surprise == pytest.approx(-math.log(density[peak]), abs=2e-3)
+
+
+def test_a_large_particle_filter_has_the_grids_entropy_as_its_inaccuracy():
+    model, grid, rng = StrakaModel(), GridFilter(), np.random.default_rng(0)
+    particles = ParticleFilter(model, FixedSize(100_000), rng)
+    for step, z in enumerate(simulate(model, 8, rng)[1]):
+        grid.update(z, step)
+        assert grid.inaccuracy(particles.update(z, step)) == pytest.approx(grid.entropy, abs=0.08)
+
+
+def test_a_quick_run(tmp_path):
+    results = reproduce_quickly("straka", tmp_path)
+    results.check_files(["quantiles_and_sizes"], ["filters", "steps"])
+    adaptive, single, fixed, doubled = results.rows("filters")
+    assert (
+        int(doubled["mean_size"]) == 2 * int(fixed["mean_size"]) == 2 * int(adaptive["mean_size"])
+    )
+    quantiles = [float(row["quantile_all_steps"]) for row in (adaptive, single, fixed)]
+    assert quantiles[0] < min(1, *quantiles[1:])
+    assert not results.claim("One pilot")["holds"]
