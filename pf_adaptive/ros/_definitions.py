@@ -10,7 +10,8 @@ _DIVIDER = "=" * 80
 
 def definition_of(type_name: str) -> str:
     """Return the ``ros2msg`` text of ``package/msg/Type``, followed by those of its parts."""
-    names, texts = [type_name.replace("/msg/", "/")], []
+    names = [type_name.replace("/msg/", "/")]
+    texts: list[str] = []
     for name in names:  # The list grows as parts are found.
         lines = [_DIVIDER, f"MSG: {name}"] if texts else []
         kind = optional_interface(name.replace("/", "/msg/"))

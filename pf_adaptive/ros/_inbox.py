@@ -12,7 +12,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from pf_adaptive.ros._node import optional_interface
+from pf_adaptive.ros._node import optional_interface, take_message
 
 _POLL_PERIOD = 0.02
 _SEARCH_PERIOD = 0.25
@@ -129,8 +129,7 @@ def _take(channel: Channel) -> list[tuple[int, Channel, Any]]:
     arrivals: list[tuple[int, Channel, Any]] = []
     subscription = channel.subscription
     while subscription is not None and len(arrivals) < channel.depth:
-        with subscription.handle:
-            taken = subscription.handle.take_message(subscription.msg_type, channel.raw)
+        taken = take_message(subscription)
         if taken is None:
             break
         message, info = taken

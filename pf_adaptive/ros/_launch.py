@@ -29,8 +29,7 @@ def launch_description(
     def start(context: LaunchContext) -> list[Action]:
         plan = make_plan(defaults | _given(context, names))
         # The localizer's death must not take down the drivers and Nav2 of a file that includes it.
-        owns_launch = _is_launched(context) or any(node.ends_run for node in plan.nodes)
-        return _actions(plan, owns_launch)
+        return _actions(plan, owns_launch=_is_launched(context) or not plan.is_endless)
 
     return LaunchDescription(
         [

@@ -20,7 +20,14 @@ from pf_adaptive.formats._node_settings import NodeSettings
 from pf_adaptive.localization._pose import Pose
 from pf_adaptive.localization._readings import Reading
 from pf_adaptive.ros._conversions import time_message
-from pf_adaptive.ros._node import BaseNode, best_effort, latched, optional_interface, reliable
+from pf_adaptive.ros._node import (
+    BaseNode,
+    best_effort,
+    latched,
+    optional_interface,
+    reliable,
+    take_message,
+)
 
 TFMessage = optional_interface("tf2_msgs/msg/TFMessage")
 LOSSLESS_DEPTH = 1000
@@ -34,16 +41,15 @@ def subscribe(
     callback: Callable[..., None],
     qos: QoSProfile,
     name: str = "",
-) -> Callable[[], bool]:
-    """Subscribe to the topic that parameter ``name`` gives, and return what ends that."""
+) -> Subscription:
+    """Subscribe to the topic that parameter ``name`` gives."""
     try:
-        subscription = node.create_subscription(kind, topic, callback, qos)
+        return node.create_subscription(kind, topic, callback, qos)
     except RuntimeError:
         raise InputError(
             f"The node needs the topic {topic!r} for {kind.__name__} and for another type. "
             f"Check {name or 'the topic parameters'}."
         ) from None
-    return partial(node.destroy_subscription, subscription)
 
 
 class ExactStamps:
@@ -93,9 +99,13 @@ class Inputs:
             inputs = inputs.updated({"queue_size": max(inputs.queue_size, LOSSLESS_DEPTH)})
         self.queue_size = inputs.queue_size
         self.assembler = ReadingAssembler(inputs, on_drop)
+        self._of_transforms: list[tuple[Subscription, Callable[[Any], None]]] = []
         with ExitStack() as subscriptions:
-            for each in self._wanted(inputs, lossless):
-                subscriptions.callback(subscribe(node, *each))
+            for kind, topic, take, *rest in self._wanted(inputs, lossless):
+                subscription = subscribe(node, kind, topic, take, *rest)
+                subscriptions.callback(node.destroy_subscription, subscription)
+                if kind in (TFMessage, Odometry):
+                    self._of_transforms.append((subscription, take))
             self.destroy = subscriptions.pop_all().close
 
     def _wanted(self, inputs: InputSettings, lossless: bool) -> Iterator[tuple[Any, ...]]:
@@ -147,6 +157,19 @@ class Inputs:
             self._stamps.remember(message.header)
             add(message)
             self._pass_on()
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Take the transforms that have arrived, for as long as a reading waits.
+
+        The executor takes one message of each topic in turn. After a stall, the few scans would
+        overtake the many transforms, and be dropped for want of them.
+        """
+        for subscription, take in self._of_transforms:
+            for _ in range(LOSSLESS_DEPTH):
+                if not self.assembler.queued or not (taken := take_message(subscription)):
+                    break
+                take(taken[0])
 
     def _pass_on(self) -> None:
         while True:

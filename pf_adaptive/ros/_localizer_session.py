@@ -9,6 +9,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
+from rclpy.subscription import Subscription
 from std_srvs.srv import Empty
 
 from pf_adaptive._errors import InputError
@@ -42,7 +43,7 @@ class Session:
         options = node.settings(NodeSettings)
         own_map = load_map(options.map_file) if options.map_file else None
         self._stamps = ExactStamps()
-        self._close_map: Callable[[], bool] | None = None
+        self._maps: Subscription | None = None
         with ExitStack() as self._cleanups:
             self.outputs = Outputs(node, self._stamps.recall)
             self._cleanups.callback(self.outputs.destroy)
@@ -57,7 +58,7 @@ class Session:
                 self.worker.set_map(own_map)
                 self._serve_map(own_map)
             else:
-                self._close_map = self._open_map()
+                self._maps = self._open_map()
             self._cleanups = self._cleanups.pop_all()
         self.worker.start()
 
@@ -66,21 +67,21 @@ class Session:
         self.outputs.set_active(active)
 
     def destroy(self) -> None:
-        if self._close_map:
-            self._close_map()
+        if self._maps:
+            self._node.destroy_subscription(self._maps)
         self._cleanups.close()
 
     def reconfigure(self, names: Sequence[str]) -> None:
         """Apply the node's changed parameters: all, or none. The cloud is kept."""
         changed, node = set(names), self._node
-        inputs, close_map = self.inputs, self._close_map
+        inputs, maps = self.inputs, self._maps
         with ExitStack() as undo:
             if changed & node.settings(InputSettings).as_dict().keys() - _NOT_FOR_READINGS:
                 inputs = self._open_inputs()
                 undo.callback(inputs.destroy)
-            if "map_topic" in changed and close_map:
-                self._close_map = self._open_map()
-                close_map()
+            if "map_topic" in changed and maps:
+                self._maps = self._open_map()
+                node.destroy_subscription(maps)
             undo.pop_all()
         if inputs is not self.inputs:
             inputs.active = self.inputs.active
@@ -101,7 +102,7 @@ class Session:
     def _submit(self, reading: Reading, odometry: Pose) -> None:
         self.worker.submit(reading, odometry, self.inputs.queue_size)
 
-    def _open_map(self) -> Callable[[], bool]:
+    def _open_map(self) -> Subscription:
         topic = self._node.settings(InputSettings).map_topic
         take = partial(self._take, "map", self._take_map)
         return subscribe(self._node, OccupancyGrid, topic, take, latched(), "map_topic")
@@ -134,7 +135,8 @@ class Session:
 
     def _subscribe(self, kind: type, topic: str, handle: Callable[[Any], None]) -> None:
         take = partial(self._take, topic, handle)
-        self._cleanups.callback(subscribe(self._node, kind, topic, take, reliable(100)))
+        subscription = subscribe(self._node, kind, topic, take, reliable(100))
+        self._cleanups.callback(self._node.destroy_subscription, subscription)
 
     def _take(self, source: str, handle: Callable[[Any], None], message: Any) -> None:
         try:

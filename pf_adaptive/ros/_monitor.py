@@ -58,6 +58,9 @@ class Monitor(BaseNode):
         self._cloud_stamps: dict[str, float] = {}
         self._readings: dict[str, tuple[float, float]] = {}
         self._answered = -math.inf
+        self._status_channels: dict[str, Channel] = {}
+        self._status_stamps: dict[str, float] = {}
+        self._held: dict[str, tuple[float, Cloud, bool]] = {}
 
         _rehearse()
         self._inbox = Inbox(self)
@@ -76,6 +79,8 @@ class Monitor(BaseNode):
 
     def close(self) -> None:
         self._inbox.deliver()
+        for name in list(self._held):
+            self._release(name)
         self._publish(self._comparison.finish())
         results = self._comparison.results()
         if not results.filters:
@@ -98,9 +103,11 @@ class Monitor(BaseNode):
         for companion, kind in companions(topic).items():
             handler = self._on_status if kind == STATUS_TYPE else self._on_pose
             channel = self._follow(companion, partial(handler, name), [kind])
-            if kind == STATUS_TYPE and self._options.source:
-                self._needed.append(channel)
-                self._readings[name] = (-math.inf, -math.inf)
+            if kind == STATUS_TYPE:
+                self._status_channels[name] = channel
+                if self._options.source:
+                    self._needed.append(channel)
+                    self._readings[name] = (-math.inf, -math.inf)
 
     def _follow(
         self, topic: str, handler: Callable[[Any], None], types: Iterable[str], depth: int = 100
@@ -128,13 +135,26 @@ class Monitor(BaseNode):
         stamp = self._cloud_stamps[name] = stamp_of(message.header)
         cloud, late = cloud_from_message(message), not hasattr(message, "fields")
         self._figures.note_cloud(name, cloud, message.header.frame_id)
-        self._publish(self._comparison.add_cloud(name, stamp, cloud, late))
+        self._release(name)
+        self._held[name] = (stamp, cloud, late)
+        # The status that follows a cloud has its size before thinning, and the filter's estimate.
+        status_channel = self._status_channels.get(name)
+        reports = status_channel and status_channel.subscription
+        if not reports or stamp <= self._status_stamps.get(name, -math.inf):
+            self._release(name)
+
+    def _release(self, name: str) -> None:
+        if name in self._held:
+            self._publish(self._comparison.add_cloud(name, *self._held.pop(name)))
 
     def _on_status(self, name: str, message: Any) -> None:
         stamp, values = stamp_of(message.header), status_from_message(message)
+        self._status_stamps[name] = stamp
         if name in self._readings:
             self._readings[name] = (stamp, stamp if values["updated"] else self._readings[name][1])
         self._publish(self._comparison.add_status(name, stamp, values))
+        if name in self._held and self._held[name][0] <= stamp:
+            self._release(name)
 
     def _on_pose(self, name: str, message: Any) -> None:
         pose = pose_from_message(message)._asdict()

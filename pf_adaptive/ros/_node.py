@@ -1,6 +1,7 @@
 """What every node shares: declared parameters, QoS profiles, logging and the main loop."""
 
 import logging
+import re
 import signal
 import sys
 from array import array
@@ -21,8 +22,9 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription
 
-from pf_adaptive._errors import InputError, suggestion
+from pf_adaptive._errors import InputError, printable, suggestion
 from pf_adaptive._parameters import Declaration, ParameterSet, declarations
 
 _Set = TypeVar("_Set", bound=ParameterSet)
@@ -51,6 +53,12 @@ def optional_interface(name: str) -> Any:
         return getattr(import_module(".".join(module)), kind, None)
     except ImportError:
         return None
+
+
+def take_message(subscription: Subscription) -> tuple[Any, Any] | None:
+    """Return the oldest waiting message and its metadata, ahead of the executor."""
+    with subscription.handle:
+        return subscription.handle.take_message(subscription.msg_type, subscription.raw)
 
 
 class BaseNode(Node):
@@ -156,7 +164,8 @@ def run_node(create: Callable[[], BaseNode], arguments: Sequence[str] | None = N
         relay.logger = node.get_logger()
         _spin(node, lambda: bool(signals))
     except (InputError, InvalidTopicNameException, OSError) as error:
-        print("error:", " ".join(str(error).splitlines()), file=sys.stderr)
+        text = re.sub(r"^\[Errno \d+\] ", "", " ".join(str(error).splitlines()))
+        print("error:", printable(text), file=sys.stderr)
         return 2
     finally:
         if rclpy.ok():

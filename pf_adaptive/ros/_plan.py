@@ -78,6 +78,11 @@ class Plan:
     rviz_layout: Path | None = None
     exclusive: bool = False
 
+    @property
+    def is_endless(self) -> bool:
+        """Whether it runs until it is stopped, as on a real robot."""
+        return not any(node.ends_run for node in self.nodes)
+
     def claim_domain(self) -> socket.socket:
         """Refuse to start beside another run. The claim lasts until the result is closed."""
         claim = socket.socket(socket.AF_UNIX)

@@ -50,7 +50,7 @@ class _Running:
 def run_plan(plan: Plan) -> str | None:
     """Run a plan to its end, and return what went wrong, if anything.
 
-    No process outlives the call. After a signal it raises ``KeyboardInterrupt``.
+    No process outlives the call. A signal that cuts a run short raises ``KeyboardInterrupt``.
     """
     environment = {**os.environ, **plan.environment}
     running: list[_Running] = []
@@ -68,7 +68,7 @@ def run_plan(plan: Plan) -> str | None:
             _stop([*(each.process for each in running), *viewers])
     ended += [each for each in running if each.failed_to_stop()]
     failure = next(filter(None, (each.failure() for each in ended)), None)
-    if signals and not failure:
+    if signals and not failure and not plan.is_endless:
         raise KeyboardInterrupt
     return failure
 

@@ -9,7 +9,7 @@ from localizer_support import LOCALIZER, Robot, TFMessage, starting_at
 from rclpy.serialization import deserialize_message
 
 from pf_adaptive.cli._main import main
-from pf_adaptive.formats._messages import pose_from_message, stamp_of
+from pf_adaptive.formats._messages import pose_from_message, stamp_of, status_from_message
 from pf_adaptive.localization import Pose
 from pf_adaptive.ros._node import latched
 
@@ -48,7 +48,11 @@ def test_the_turtlebot_4s_map_to_odom_agrees_with_localize(
             for each in deserialize_message(data, TFMessage).transforms:
                 if each.child_frame_id == "base_footprint":
                     odometry.append((stamp_of(each.header), *pose_from_message(each)[:2]))
-    probe.wait(lambda: len(robot.map_to_odom()) >= len(offline) - 3, "the last scans")
+    probe.wait(
+        lambda: len(robot.statuses) >= scans - 1, "all but the last, which outlives odometry"
+    )
+    used = [each for each in robot.statuses if "skipped" not in status_from_message(each)]
+    probe.wait(lambda: len(robot.map_to_odom()) >= len(used), "a transform for each")
 
     # Where Nav2 would find the robot: map→odom, then the bag's own odometry.
     times, xs, ys = np.array(odometry).T

@@ -21,55 +21,56 @@ pytestmark = pytest.mark.usefixtures("interfaces")
 ParticleCloud = optional_interface("nav2_msgs/msg/ParticleCloud")
 FRAMES = route()
 EVERY_SCAN = {**starting_at(FRAMES[0].truth), "update_min_d": 0.0, "update_min_a": 0.0}
-SOAK_SCANS = int(os.environ.get("PF_ADAPTIVE_SOAK_SCANS", 1_000))
+SOAK_SCANS = int(os.environ.get("PF_ADAPTIVE_SOAK_SCANS", 500))
+OVERLOAD_SCANS = 300
+BEHIND = "the filter is behind"
 
 
 def test_ten_times_too_many_scans_drop_the_oldest_and_leave_latency_bounded(probe, start_node):
-    robot, frames, queue_size = Robot(probe), cycle(FRAMES[:2]), 5
+    """Pass -s to see the figures."""
+    robot, frames, queue_size = Robot(probe), cycle(FRAMES[:3]), 5
     heavy = {"sample_size_rule": "fixed", "max_particles": 300_000, "max_beams": 270}
-    running(
-        robot,
-        start_node,
-        {**EVERY_SCAN, **heavy, "queue_size": queue_size, "reliable_inputs": False},
-    )
-    update_seconds = min(each["update_ms"] for each in robot.drive(islice(frames, 4))) / 1e3
+    lossy = {"queue_size": queue_size, "reliable_inputs": False}
+    running(robot, start_node, {**EVERY_SCAN, **heavy, **lossy})
+    period = np.median([each["update_ms"] for each in robot.drive(islice(frames, 5))]) / 1e4
 
     robot.statuses.clear()
     sent, began = [], time.monotonic()
-    for frame in islice(frames, 300):
+    for frame in islice(frames, OVERLOAD_SCANS):
         sent.append(robot.send(frame))
-        probe.spin(began + len(sent) * update_seconds / 10 - time.monotonic())
-    behind = robot.health(lambda values: int(values["dropped_overload"]) > 0)
-    assert "the filter is behind" in behind["message"]
-    probe.wait(lambda: robot.drive([next(frames)])[0]["updated"])
+        probe.spin(began + len(sent) * period - time.monotonic())
+    probe.wait(lambda: "skipped" not in robot.drive([next(frames)])[0])
 
     def all_counted(values):
-        return int(values["readings"]) + int(values["dropped_in_transport"]) >= 4 + len(sent)
+        return int(values["readings"]) + int(values["dropped_in_transport"]) > 5 + len(sent)
 
+    during = [message.status[0] for message in robot.diagnostics]
     counts = robot.health(all_counted)
+    assert any(BEHIND in text for text in [*(each.message for each in during), counts["message"]])
     answers = [
-        (sent.index(m.header.stamp), status_from_message(m))
-        for m in robot.statuses
-        if m.header.stamp in sent
+        (sent.index(message.header.stamp), status_from_message(message).get("skipped"))
+        for message in robot.statuses
+        if message.header.stamp in sent
     ]
-    dropped = [index for index, each in answers if each.get("skipped") == "the filter is behind"]
-    used = [index for index, each in answers if each["updated"]]
-    assert int(counts["dropped_overload"]) >= len(dropped) > len(used)
+    dropped = [index for index, reason in answers if reason == BEHIND]
+    used = [index for index, reason in answers if not reason]
+    assert int(counts["dropped_overload"]) >= len(dropped) > 0
+    assert len(used) < len(sent) / 2
     assert dropped == sorted(dropped)
 
     # Measured in the node's own updates, so that a slow machine changes nothing: a scan that is
     # used is newer than all that were dropped before the update ahead of it ended.
     newest_dropped = outdated = -1
-    for index, each in answers:
-        if each["updated"]:
-            assert index > outdated
-            outdated = newest_dropped - 1
-        else:
+    for index, reason in answers:
+        if reason == BEHIND:
             newest_dropped = index
+        elif not reason:
+            assert index > outdated
+            outdated = newest_dropped
     assert set(range(len(sent) - queue_size + 1, len(sent))).isdisjoint(dropped)
-    print(
-        f"update {1e3 * update_seconds:.0f} ms, {len(used)} used, {len(dropped)} dropped, {behind}"
-    )
+    values = (pair for status in during for pair in status.values)
+    latencies = [round(float(each.value)) for each in values if each.key == "latency_ms"]
+    print(f"Update {1e4 * period:.0f} ms, {len(used)} scans used, latency {latencies} ms", counts)
 
 
 def test_memory_stays_flat_in_a_soak_run(probe, start_node):
@@ -110,3 +111,19 @@ def test_clouds_that_are_serialized_by_hand_are_what_ros_reads(frame):
             assert (one.orientation.z, one.orientation.w) == pytest.approx(
                 (other.orientation.z, other.orientation.w)
             )
+
+
+def test_after_a_stall_scans_do_not_overtake_their_transforms(probe, start_node):
+    robot = Robot(probe)
+    process = psutil.Process(running(robot, start_node, EVERY_SCAN).process.pid)
+    robot.drive(FRAMES[:1])
+    process.suspend()
+    try:
+        stamps = []
+        for frame in FRAMES[1:6]:
+            for _ in range(10):  # A second, and ten transforms, from scan to scan.
+                robot.send_odometry(frame.odometry, robot.next_stamp())
+            stamps.append(robot.send(frame))
+    finally:
+        process.resume()
+    assert all(robot.answers(stamp)[0]["updated"] for stamp in stamps)

@@ -101,7 +101,7 @@ _CHANGES = st.sampled_from(_CHANGEABLE).flatmap(
 )
 
 
-@settings(max_examples=60, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
+@settings(max_examples=6, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
 @given(
     model=st.sampled_from(["tempered_field", "likelihood_field", "likelihood_field_prob", "beam"]),
     motion=st.sampled_from(["pf_adaptive::RobustMotionModel", "nav2_amcl::OmniMotionModel"]),

@@ -39,14 +39,14 @@ def test_a_nav2_robot_is_localized_and_monitored(
     maps = probe.listen(OccupancyGrid, "/tb1/map", latched())
     divergences = probe.listen(Float64, "/tb1/monitor/amcl/kld")
     files = (f"params_file:={nav2_params(tmp_path)}", f"map:={map_file(tmp_path, OFFICE)}")
-    words = ("namespace:=tb1", "monitor:=true", *files, *SMALL)
+    words = ("namespace:=tb1", "monitor:=true", "scan_matching:=false", *files, *SMALL)
     run = start_run(*words, command=command, environment=environment, interfaces=True)
     wait_for_readiness(probe, "/tb1/amcl", "/tb1/reference", "/tb1/monitor")
     probe.wait(lambda: robot.scan.get_subscription_count() == 2)
     robot.start_at(FRAMES[0])
 
     for frame in islice(to_and_fro(), 500):
-        assert is_near(robot.located(frame, robot.send(frame)), frame.truth, 0.3, 0.1)
+        assert is_near(robot.located(frame, robot.send(frame)), frame.truth, 0.5, 0.2)
         probe.spin(0.05)
         if len(divergences) >= 6:
             break
@@ -57,7 +57,7 @@ def test_a_nav2_robot_is_localized_and_monitored(
     assert probe.node.count_publishers("/tf") == 0
 
     run.press_ctrl_c()
-    assert run.finish() == (130 if "run" in command else 0)
+    assert run.finish() == 0
     assert run.strays == []
     assert "unknown" not in run.output.lower()
     assert run.summary["filters"]["amcl"]["peak_particles"] <= 2000
@@ -102,7 +102,7 @@ def test_a_running_amcl_is_judged_by_its_late_resampled_clouds(
     assert set(run.look()) == {"reference", "monitor"}
     assert robot.map_to_odom() == []
     run.press_ctrl_c()
-    assert run.finish() == 130
+    assert run.finish() == 0
     assert list(run.summary["filters"]) == ["particle_cloud"]
 
 

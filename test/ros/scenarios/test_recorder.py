@@ -13,6 +13,7 @@ from pf_adaptive.ros._definitions import definition_of
 from pf_adaptive.ros._node import best_effort, latched
 
 RECORDER = "pf_adaptive.ros._recorder"
+PLACEHOLDER = "structure_needs_at_least_one_member"
 
 
 @pytest.mark.parametrize(
@@ -26,7 +27,8 @@ def test_definitions_are_those_that_rosbags_knows(package):
     assert names
     for name in names:
         for part, (_, fields) in get_types_from_msg(definition_of(name), name).items():
-            assert fields == known[part][1]
+            # The compiler's stand-in for an empty message's fields is in no definition.
+            assert fields == [each for each in known[part][1] if each[0] != PLACEHOLDER]
 
 
 def test_it_keeps_each_topics_messages_and_qos(start_node, probe, tmp_path):
