@@ -103,7 +103,10 @@ class Proposal:
                 np.mod(values, periods, out=values, where=periods > 0)
             return values
 
-        tree = cKDTree(np.unique(scaled(points), axis=0), boxsize=periods, balanced_tree=False)
+        distinct = scaled(points)
+        if len(np.unique(distinct[:, 0])) < len(distinct):  # Comparing whole rows is slow.
+            distinct = np.unique(distinct, axis=0)
+        tree = cKDTree(distinct, boxsize=periods, balanced_tree=False)
         rank = min(_NEIGHBOURS + 1, tree.n)
         distances, _ = tree.query(scaled(queries), k=[rank])
         return np.asarray(-len(scale) * np.log(distances[:, 0]))
