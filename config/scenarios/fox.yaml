@@ -1,6 +1,10 @@
 title: "Fox: four sample-size rules in one global localization"
 parameters:
   max_published_particles: 10000
+  # As in `pf-adaptive reproduce fox`.
+  min_particles: 100
+  sonar_sigma: 0.6
+  sonar_exponent: 1.0
 filters:
   kld:
     sample_size_rule: kld

@@ -1,6 +1,10 @@
 title: "Fox: global localization on a slow processor"
 parameters:
   max_published_particles: 10000
+  # As in `pf-adaptive reproduce fox`.
+  min_particles: 100
+  sonar_sigma: 0.6
+  sonar_exponent: 1.0
   # Each update lasts this long per particle on the simulated clock, and loses what comes meanwhile.
   seconds_per_particle: 0.00005
 filters:

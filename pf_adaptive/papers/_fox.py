@@ -57,9 +57,9 @@ _FULL = _Design(
         IM_APF: (0.8, 0.4, 0.2, 0.1),
     },
     real_time={
-        FIXED: (2_000, 5_000, 10_000, 20_000, 30_000, 50_000, 70_000, 100_000),
+        FIXED: (5_000, 10_000, 20_000, 30_000, 50_000, 70_000, 100_000),
         LIKELIHOOD: (0.1, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1_000.0),
-        KLD: (0.8, 0.4, 0.2, 0.1, 0.05, 0.025, 0.015, 0.005),
+        KLD: (1.6, 0.8, 0.4, 0.2, 0.1, 0.05, 0.025, 0.015),
         IM_APF: (0.8, 0.4, 0.2, 0.1),
     },
     tempered={LIKELIHOOD: (10.0, 30.0, 100.0, 300.0, 1_000.0), KLD: (0.4, 0.2, 0.1, 0.05)},
@@ -67,10 +67,14 @@ _FULL = _Design(
 _QUICK_GRID: Grid = {
     FIXED: (3_000, 10_000, 50_000),
     LIKELIHOOD: (1.0, 10.0, 100.0),
-    KLD: (0.4, 0.1, 0.025),
+    KLD: (0.4, 0.1, 0.015),
     IM_APF: (0.8, 0.4),
 }
 _QUICK = _Design(2, 25, _QUICK_GRID, _QUICK_GRID, {LIKELIHOOD: (30.0, 300.0), KLD: (0.4, 0.1)})
+_TOO_SHORT = (
+    f"A quick run has {_QUICK.routes} routes of {_QUICK.steps} steps. It ends before the tracking "
+    "phase, in which the rules differ, has come to outweigh the start."
+)
 
 _TEMPERED = replace(OFFICE_SETTINGS, min_particles=FOX_SETTINGS.min_particles)
 _DEMO_RULES = (KLD, IM_APF)
@@ -97,11 +101,12 @@ def reproduce(sweep: Sweep, quick: bool, seed: int, measured_time: bool = False)
     filters = [replace(OFFICE_SETTINGS, sample_size_rule=rule.key) for rule in _DEMO_RULES]
     demo = sweep.run(run_alone, [(route, filters) for route in routes], "Fox: the demo's filters")
 
+    judged = claims.judge(unhurried, real_time, tempered, np.random.default_rng(seed))
     return Study(
         "Fox: KLD-sampling",
         "D. Fox, KLD-sampling: adaptive particle filters, Advances in Neural Information "
         "Processing Systems 14, 2001.",
-        claims.judge(unhurried, real_time, tempered, np.random.default_rng(seed)),
+        [replace(claim, reason=_TOO_SHORT) for claim in judged] if quick else judged,
         [
             _clouds(sweep, routes, comparisons),
             pictures.divergence(unhurried),
@@ -139,7 +144,8 @@ def _curve_table(name: str, caption: str, curves: Curves) -> Table:
     rows = []
     for rule, curve in curves.items():
         measures = {"histogram_kl": curve.histogram_kl, "knn_kl": curve.knn_kl}
-        measures = {key: runs for key, runs in measures.items() if not np.isnan(runs).all()}
+        if np.isnan(curve.histogram_kl).all():
+            measures = {"error": curve.errors, "carried_error": curve.carried_errors}
         for column, value in enumerate(curve.values):
             row = {
                 "rule": rule.name,
@@ -148,7 +154,9 @@ def _curve_table(name: str, caption: str, curves: Curves) -> Table:
                 "mean_size": round(curve.sizes[:, column].mean()),
                 "lost_runs": int(curve.lost[:, column].sum()),
             }
-            for key, runs in (measures or {"error": curve.errors}).items():
+            for key, runs in measures.items():
+                if np.isnan(runs).all():
+                    continue
                 low, high = mean_interval(runs[:, column])
                 row |= {key: float(runs[:, column].mean()), f"{key}_low": low, f"{key}_high": high}
             rows.append(row)
@@ -180,6 +188,7 @@ def _run_table(routes: Sequence[Route], **experiments: Curves) -> Table:
             "updates": len(trace.particles),
             "mean_size": float(trace.particles.mean()),
             "mean_error": float(trace.errors.mean()),
+            "carried_error": trace.carried_error,
             "final_error": float(trace.errors[-1]),
             "histogram_kl": trace.histogram_kl,
             "knn_kl": trace.knn_kl,
@@ -218,7 +227,8 @@ def _notes(comparisons: Sequence[Comparison], measured_time: bool) -> list[str]:
         f"The k-NN divergence is taken at every {KNN_INTERVAL}th step, on {KNN_POINTS:,} points of "
         "each cloud. It has no bins and no ceiling.",
         f"In real time a sweep comes every {PERIOD:g} s, and an update is charged {cost}. Sweeps "
-        "that come meanwhile are lost, and odometry carries the pose. The error is averaged over "
-        "all sweeps, from the first.",
+        "that come meanwhile are lost. As in the paper, the error is taken after each update, "
+        "from the first. The carried error is taken at every sweep, lost or not, with odometry "
+        "carrying the pose.",
         "Intervals are Student's for means, and bootstrap percentiles over routes for ratios.",
     ]

@@ -1,6 +1,8 @@
 """Fox's claims, judged on the curves."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from pf_adaptive.papers._study import Claim
 
 _PAPER_PERCENT = {FIXED: 6.0, LIKELIHOOD: 9.0}
 _PAPER_CENTIMETRES = {KLD: 44, LIKELIHOOD: 79, FIXED: 114}
+_UNTESTED = "not tested"
 _OWNERS = {FIXED: "the fixed filter's", LIKELIHOOD: "the likelihood rule's"}
 
 
@@ -41,7 +44,8 @@ def judge(
             rng,
         ),
         best_error_claim(real_time),
-        u_shape_claim(real_time),
+        carried_error_claim(real_time),
+        u_shape_claim(real_time, rng),
     ]
 
 
@@ -49,7 +53,7 @@ def share_claim(
     curves: Curves, baseline: Rule, statement: str, reason: str, rng: np.random.Generator
 ) -> Claim:
     on = match(curves[KLD], curves[baseline])
-    routes = np.arange(len(curves[KLD].traces), dtype=float)
+    routes = curves[KLD].routes
     found = on(routes)
     reached = math.isfinite(found.size)
     return Claim(
@@ -67,44 +71,62 @@ def share_claim(
 
 
 def best_error_claim(curves: Curves) -> Claim:
-    best = {rule: _best_centimetres(curves, rule) for rule in _PAPER_CENTIMETRES}
+    claim = _lowest(
+        "In real time, KLD-sampling's best mean error is the lowest of the three",
+        {rule: curves[rule].errors for rule in _PAPER_CENTIMETRES},
+        "A run that loses the robot is metres off throughout, so few routes decide each mean.",
+    )
+    paper = f"The paper has {_PAPER_CENTIMETRES[LIKELIHOOD]} and {_PAPER_CENTIMETRES[FIXED]} cm."
+    return replace(claim, paper=_PAPER_CENTIMETRES[KLD], detail=f"{claim.detail} {paper}")
+
+
+def carried_error_claim(curves: Curves) -> Claim:
+    return _lowest(
+        "It is also the lowest when the time between updates counts",
+        {rule: curves[rule].carried_errors for rule in _PAPER_CENTIMETRES},
+        "The paper's measure counts a slow update once. An adaptive filter's first update, at its "
+        "cap, is slower than a smaller fixed filter's, and a wrong first guess stands that long.",
+    )
+
+
+def u_shape_claim(curves: Curves, rng: np.random.Generator) -> Claim:
+    errors = {rule: curves[rule].errors for rule in _PAPER_CENTIMETRES}
+
+    def u_shaped(routes: Floats) -> list[Rule]:
+        means = {rule: runs[routes.astype(int)].mean(axis=0) for rule, runs in errors.items()}
+        return [rule for rule, each in means.items() if each.min() < min(each[0], each[-1])]
+
+    routes = curves[KLD].routes
+    others = [rule.name for rule in errors if rule not in u_shaped(routes)]
+    return Claim(
+        "In real time, too many samples do harm as well as too few",
+        len(errors),
+        float(len(errors) - len(others)),
+        not others,
+        bootstrap_interval(lambda some: len(u_shaped(some)), routes, rng),
+        "rules",
+        "Counts the rules whose least error lies inside their sweep, not at an end.",
+        f"The least error lies at an end of the sweep for: {', '.join(others)}.",
+    )
+
+
+def _lowest(statement: str, errors: Mapping[Rule, Floats], reason: str) -> Claim:
+    """Compare the rules, each at the one setting that is best over all routes."""
+    best = {rule: 100 * runs[:, runs.mean(axis=0).argmin()] for rule, runs in errors.items()}
     rivals = []
     for rule in (LIKELIHOOD, FIXED):
         low, high = mean_interval(best[rule] - best[KLD])
         rivals.append(
-            f"{_OWNERS[rule]} is {best[rule].mean():.0f} cm (paper {_PAPER_CENTIMETRES[rule]}), "
-            f"an excess of {low:.0f} to {high:.0f}"
+            f"{_OWNERS[rule]} is {best[rule].mean():.0f} cm ({low:+.0f} to {high:+.0f} on ours, "
+            "route by route)"
         )
     return Claim(
-        "In real time, KLD-sampling's best mean error is the lowest of the three",
-        _PAPER_CENTIMETRES[KLD],
+        statement,
+        _UNTESTED,
         float(best[KLD].mean()),
         all(best[KLD].mean() < best[rule].mean() for rule in (LIKELIHOOD, FIXED)),
         mean_interval(best[KLD]),
         "cm",
         f"At each rule's best setting, {'; '.join(rivals)}.",
-        "A run that loses the robot is metres off throughout, so few routes decide each mean.",
+        reason,
     )
-
-
-def u_shape_claim(curves: Curves) -> Claim:
-    at_an_end = [
-        rule.name
-        for rule in _PAPER_CENTIMETRES
-        if curves[rule].errors.mean(axis=0).argmin() in (0, len(curves[rule].values) - 1)
-    ]
-    return Claim(
-        "In real time, too many samples do harm as well as too few",
-        len(_PAPER_CENTIMETRES),
-        len(_PAPER_CENTIMETRES) - len(at_an_end),
-        not at_an_end,
-        unit="rules",
-        detail="Counts the rules whose least error lies inside their sweep, not at an end.",
-        reason=f"The least error lies at an end of the sweep for: {', '.join(at_an_end)}.",
-    )
-
-
-def _best_centimetres(curves: Curves, rule: Rule) -> Floats:
-    """Return each route's mean error, at the one setting that is best over all routes."""
-    errors = curves[rule].errors
-    return 100 * errors[:, errors.mean(axis=0).argmin()]

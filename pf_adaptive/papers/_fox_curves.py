@@ -40,6 +40,11 @@ class Curve:
     values: Sequence[float]
     traces: Sequence[Sequence[Trace]]
 
+    @property
+    def routes(self) -> Floats:
+        """The routes' indices, for the bootstrap to draw from."""
+        return np.arange(len(self.traces), dtype=float)
+
     def of(self, figure: Callable[[Trace], float]) -> Floats:
         """Return a figure of every trace, shape (routes, values)."""
         return np.array([[figure(trace) for trace in row] for row in self.traces], dtype=float)
@@ -51,6 +56,10 @@ class Curve:
     @property
     def errors(self) -> Floats:
         return self.of(lambda trace: trace.errors.mean())
+
+    @property
+    def carried_errors(self) -> Floats:
+        return self.of(lambda trace: trace.carried_error)
 
     @property
     def histogram_kl(self) -> Floats:

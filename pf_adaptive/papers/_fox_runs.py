@@ -54,14 +54,17 @@ class Trace:
 
     Attributes:
         particles: The size of each update.
-        errors: Metres from the truth at each reading, lost readings included.
+        errors: Metres from the truth after each update, which is the paper's measure.
         histogram_kl, knn_kl: Mean divergences from the reference; NaN without one.
+        carried_error: In real time, the mean error over all readings. Odometry carries the pose
+            through the lost ones.
     """
 
     particles: Floats
     errors: Floats
     histogram_kl: float = np.nan
     knn_kl: float = np.nan
+    carried_error: float = np.nan
 
     @property
     def found(self) -> bool:
@@ -184,16 +187,17 @@ def _in_real_time(
     route: Route, frames: Sequence[Frame], settings: Settings, measured: bool
 ) -> Trace:
     localizer, clock = _started(settings, route.rng(_FILTER_STREAM)), VirtualClock()
-    sizes, errors = [], []
+    sizes, errors, carried = [], [], []
     for frame in frames:
         if not clock.is_busy(frame.stamp):
             estimate = localizer.update(frame.sonar, frame.odometry)
             odometry_frame = estimate.pose.compose(frame.odometry.inverse())
             sizes.append(len(estimate.cloud))
+            errors.append(estimate.pose.distance(frame.truth))
             seconds = estimate.update_ms / 1000 if measured else sizes[-1] * PARTICLE_COST
             clock.charge(frame.stamp, seconds)
-        errors.append(odometry_frame.compose(frame.odometry).distance(frame.truth))
-    return Trace(np.array(sizes), np.array(errors))
+        carried.append(odometry_frame.compose(frame.odometry).distance(frame.truth))
+    return Trace(np.array(sizes), np.array(errors), carried_error=float(np.mean(carried)))
 
 
 def _follow(
