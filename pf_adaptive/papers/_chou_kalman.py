@@ -185,7 +185,7 @@ def _picture(results: dict[str, list[_Run]]) -> Picture:
 
 def _draw_densities(panel: Any, clouds: list[Cloud]) -> None:
     reference, *others = clouds
-    edges = np.linspace(*np.quantile(others[_KALMAN].states, [0.001, 0.999]), 50)
+    edges = np.histogram_bin_edges(others[_KALMAN].states, 50)
 
     def density(cloud: Cloud) -> Floats:
         return np.histogram(cloud.states[:, 0], edges, weights=cloud.weights, density=True)[0]
