@@ -18,6 +18,7 @@ _BIN_SIDE = 0.5
 _YAW_BINS = 36
 # Particles below this share of the mean weight are left out, so they cannot bridge two places.
 _NEGLIGIBLE = 1e-3
+_HELD_SIGMAS, _HELD_METRES = 3.0, 1.0
 # A bin's key packs its column, row and heading, each with room for its neighbours'.
 _LARGEST_BIN = 2**26
 _ROW, _COLUMN = 2**6, 2**34
@@ -40,6 +41,13 @@ class Cluster(NamedTuple):
     pose: Pose
     covariance: Floats
     share: float
+
+    def holds(self, pose: Pose) -> bool:
+        """Whether a pose is near the mean and well inside the spread."""
+        offset = np.subtract(pose, self.pose)
+        offset[2] = wrap_angle(offset[2])
+        squared_sigmas = offset @ np.linalg.solve(self.covariance + 1e-9 * np.eye(3), offset)
+        return bool(squared_sigmas < _HELD_SIGMAS**2) and self.pose.distance(pose) < _HELD_METRES
 
 
 def heaviest_cluster(cloud: Cloud) -> Cluster:

@@ -33,10 +33,19 @@ class Health:
         self._settled_updates = 0 if searching else _SETTLED_UPDATES
         self._poor_updates = 0
 
-    def observe_scan(self, cluster: Cluster, fit: float, doubt: float, outdone: bool) -> None:
-        """``doubt`` is in nat; ``outdone`` says that another place explains recent scans better."""
+    def observe_scan(
+        self, cluster: Cluster, fit: float, doubt: float, relocated: bool, outdone: bool
+    ) -> None:
+        """Enter a scan.
+
+        Args:
+            doubt: How far its evidence fell below the usual, in nat.
+            relocated: Whether the cloud was drawn anew, somewhere else.
+            outdone: Whether a place far away explains the recent scans better.
+        """
         self.fit = fit
-        if doubt > REAL_DOUBT and self.state != TRACKING:
+        # One warning sign keeps a place from being confirmed; it takes both to unsettle a track.
+        if (doubt > REAL_DOUBT) + relocated > (self.state == TRACKING):
             self._settled_updates = 0
         self._advance(cluster, fit < LOST_SCAN_FIT or doubt > GRAVE_DOUBT)
         if outdone:

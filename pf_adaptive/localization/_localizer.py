@@ -18,7 +18,7 @@ from pf_adaptive.filtering._rules import FixedSize
 from pf_adaptive.localization._amcl_lidar import amcl_likelihood
 from pf_adaptive.localization._clusters import Cluster, heaviest_cluster
 from pf_adaptive.localization._grid_map import GridMap
-from pf_adaptive.localization._health import AMBIGUOUS, LOST, SEARCHING, Health
+from pf_adaptive.localization._health import AMBIGUOUS, LOST, SEARCHING, TRACKING, Health
 from pf_adaptive.localization._injection import Injection
 from pf_adaptive.localization._lidar import Beams, tempered_field, tempered_log_likelihood
 from pf_adaptive.localization._pose import POSE_NAMES, Pose
@@ -119,7 +119,7 @@ class Localizer:
         """Take the next reading's odometry as a new origin, as after a jump of the clock."""
         self._odometry: Pose | None = None
         self._last_scan_stamp = -math.inf
-        self._recovery = Recovery(self._model, self._rng)
+        self._recovery = Recovery(self._model.grid_map)
         self.request_update()
 
     def prepare(self) -> None:
@@ -172,7 +172,7 @@ class Localizer:
         self._model = RobotModel(grid_map, settings)
         self._rule, self._largest = sample_size_rule(settings), FixedSize(settings.max_particles)
         self._filter = ParticleFilter(self._model, self._rule, self._rng, settings.resampler)
-        self._recovery = Recovery(self._model, self._rng)
+        self._recovery = Recovery(self._model.grid_map)
         self._injection = Injection()
 
     def _start(self, poses: Floats, searching: bool) -> None:
@@ -217,11 +217,14 @@ class Localizer:
         undecided = matching and health.state in (SEARCHING, AMBIGUOUS)
         self._adopt(found or self._advance(weigh, step, undecided))
         match = match_scan(grid_map, beams, self._cluster.pose, matching)
-        reviewing = matching and found is None
-        if reviewing and (better := recovery.review(match, self._pose, step, beams, weigh)):
-            match = better.match
-            self._adopt(better.cloud or self._restart(match.pose, weigh))
-        health.observe_scan(self._cluster, match.fit, recovery.doubt, recovery.outdone)
+        reviewing, relocated = matching and found is None, False
+        if reviewing and (better := recovery.review(match, self._pose, step, beams)):
+            match, places = better
+            if relocated := not self._cluster.holds(match.pose):
+                self._adopt(self._restart(places, weigh))
+        health.observe_scan(self._cluster, match.fit, recovery.doubt, relocated, recovery.outdone)
+        if health.state == TRACKING and not relocated:
+            recovery.learn(match.fit)
         return match.pose, True
 
     def _take_sweep(self, sweep: SonarSweep, odometry: Pose, step: Pose) -> tuple[Pose, bool]:
@@ -274,10 +277,9 @@ class Localizer:
             )
         return cloud
 
-    def _restart(self, pose: Pose, weigh: LogLikelihood) -> Cloud:
-        """Draw and weigh a new cloud about a matched pose."""
-        self._filter.cloud = Cloud(np.array([pose]), names=POSE_NAMES)
-        self._filter.rule = self._rule
+    def _restart(self, places: Cloud, weigh: LogLikelihood) -> Cloud:
+        """Draw and weigh a new cloud about matched poses."""
+        self._filter.cloud, self._filter.rule = places, self._rule
         return self._filter.update(weigh, Control(None, scatter=_RESTART_SPREAD))
 
 

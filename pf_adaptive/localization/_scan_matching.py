@@ -1,6 +1,7 @@
 """Refines one pose against the map, and says how well the scan fits there."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ _WIDTHS = np.array([2.0, 1.5, 1.0, 0.7, 0.5, 0.5, 0.5, 0.5])
 # A prior holds the pose where the scan does not, as along a corridor: its σ in metres and
 # radians, and the number of independent points that the scan counts for against it.
 _PRIOR_XY, _PRIOR_YAW, _INDEPENDENT_POINTS = 0.1, 0.1, 30.0
+_SAME_XY, _SAME_YAW = 0.15, 0.1
 _F = np.float32
 _CORNERS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])[:, :, None]
 
@@ -53,6 +55,25 @@ def match_scan(grid_map: GridMap, beams: Beams, start: Pose, refine: bool = True
     cos, sin = field.frame[3] * field.resolution**2, field.frame[4] * field.resolution**2
     x, y = start.x + cos * columns - sin * rows, start.y + sin * columns + cos * rows
     return Match(Pose(x, y, wrap_angle(start.yaw + turn)), fit)
+
+
+def distinct_matches(
+    grid_map: GridMap, beams: Beams, starts: Sequence[Pose], known: Sequence[Match] = ()
+) -> dict[int, Match]:
+    """Match from each start, and keep by its index the first to reach each new place."""
+    matches: dict[int, Match] = {}
+    places = [each.pose for each in known]
+    for index, start in enumerate(starts):
+        found = match_scan(grid_map, beams, start)
+        x, y, yaw = found.pose
+        if not any(
+            math.hypot(x - other_x, y - other_y) < _SAME_XY
+            and abs(wrap_angle(yaw - other_yaw)) < _SAME_YAW
+            for other_x, other_y, other_yaw in places
+        ):
+            matches[index] = found
+            places.append(found.pose)
+    return matches
 
 
 def _descend_twin(

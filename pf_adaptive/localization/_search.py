@@ -30,12 +30,15 @@ _SPACING = 0.2
 _REACH = 30.0
 _POINTS = 60
 _HEADING_COUNTS = (72, 360)
-_SCORES_AT_ONCE = 4_000_000
-# How many coarse cells are kept of the whole map and nearby, and the fewest draws from the former.
-_MAP_CELLS, _NEARBY_CELLS, _LEAST_DRAWS = 20_000, 500, 100_000
+_SCORES_AT_ONCE, _SAMPLE_STRIDE = 4_000_000, 17
+# The coarse cells that a global start draws from, and the fewest draws.
+_MAP_CELLS, _LEAST_DRAWS = 20_000, 100_000
+# The coarse cells that are searched for peaks, and the peaks kept: nearby, and on the whole map.
+_NEARBY_CELLS, _NEARBY_PEAKS = 500, 12
+_PEAK_CELLS, _MAP_PEAKS = 5_000, 100
 # Where a cell is tried for a peak, and how far apart two peaks are (m, rad).
 _LATTICE = np.array(list(product((0.25, 0.75), (0.25, 0.75), (1 / 6, 0.5, 5 / 6))))
-_PEAKS, _PEAK_RADIUS, _PEAK_TURN = 12, 0.3, 0.2
+_PEAK_RADIUS, _PEAK_TURN = 0.3, 0.2
 # Draws follow the coarse likelihood to this power, since it can misjudge a place by several nat.
 _FLATTENING = 0.5
 
@@ -107,16 +110,14 @@ def peaks_near(grid_map: GridMap, beams: Beams, centre: Pose, radius: float) -> 
         for middle in (row, column)
     )
     cells = _best_cells(grid_map, points, coarse.runs(rows, columns), _NEARBY_CELLS)
-    if cells is None:
-        return []
-    poses = grid_map.from_grid((cells.corners[:, None] + _LATTICE).reshape(-1, 3) * cells.size)
-    poses = poses[np.argsort(-tempered_log_likelihood(grid_map, poses, points), kind="stable")]
-    peaks: list[Pose] = []
-    while len(poses) and len(peaks) < _PEAKS:
-        peaks.append(Pose(*poses[0].tolist()))
-        x, y, yaw = (poses - poses[0]).T
-        poses = poses[(x**2 + y**2 > _PEAK_RADIUS**2) | (np.abs(wrap_angle(yaw)) > _PEAK_TURN)]
-    return peaks
+    return _peaks(grid_map, points, cells, _NEARBY_PEAKS) if cells else []
+
+
+def peaks_anywhere(grid_map: GridMap, beams: Beams) -> list[Pose]:
+    """Return the likelihood's highest peaks on the whole map, best first."""
+    points = beams.points(_POINTS)
+    cells = _best_cells(grid_map, points, coarse_map(grid_map).all_runs, _PEAK_CELLS)
+    return _peaks(grid_map, points, cells, _MAP_PEAKS) if cells else []
 
 
 class _Cells(NamedTuple):
@@ -143,6 +144,20 @@ def _best_cells(grid_map: GridMap, points: Singles, runs: Indices, kept: int) ->
         (coarse.stride, coarse.stride, math.tau / len(offsets)),
         scores * (weight * coarse.nat_per_score),
     )
+
+
+def _peaks(grid_map: GridMap, points: Singles, cells: _Cells, count: int) -> list[Pose]:
+    """Find each cell's best pose, and keep those with no better one beside them."""
+    poses = grid_map.from_grid((cells.corners[:, None] + _LATTICE).reshape(-1, 3) * cells.size)
+    scores = tempered_log_likelihood(grid_map, poses, points).reshape(-1, len(_LATTICE))
+    best = scores.argmax(axis=1) + len(_LATTICE) * np.arange(len(scores))
+    poses = poses[best[np.argsort(-scores.max(axis=1), kind="stable")]]
+    peaks: list[Pose] = []
+    while len(poses) and len(peaks) < count:
+        peaks.append(Pose(*poses[0].tolist()))
+        x, y, yaw = (poses - poses[0]).T
+        poses = poses[(x**2 + y**2 > _PEAK_RADIUS**2) | (np.abs(wrap_angle(yaw)) > _PEAK_TURN)]
+    return peaks
 
 
 def _offsets(points: Singles, coarse: _CoarseMap) -> Indices:
@@ -173,8 +188,10 @@ def _best_poses(
         scores = np.zeros((len(offsets), len(places)), dtype=np.uint16)
         _correlate(coarse.scores.ravel(), group, offsets, scores)
         scores *= coarse.free.ravel()[places]
-        if best.size == 0 and scores.size > kept:
-            bar = max(bar, int(np.partition(scores.ravel(), -kept)[-kept]))
+        if best.size == 0 and scores.size > 2 * kept:
+            # A sample sets a first bar that about twice the wanted number pass.
+            sample = np.sort(scores.ravel()[::_SAMPLE_STRIDE], kind="stable")
+            bar = max(bar, int(sample[-max(2 * kept // _SAMPLE_STRIDE, 1)]))
         passed = np.flatnonzero(scores >= bar)
         headings, columns = np.divmod(passed, len(places))
         best = np.hstack([best, [scores.ravel()[passed], places[columns], headings]])

@@ -27,6 +27,12 @@ def _positive(default: float, description: str) -> float:
     return parameter(default, description, minimum=1e-6, maximum=1e6)
 
 
+def _chance(default: float, event: str) -> float:
+    return parameter(
+        default, f"Likelihood, beside a hit's 1, of {event}.", minimum=1e-6, maximum=1.0
+    )
+
+
 @dataclass(frozen=True)
 class Settings(ParameterSet):
     """Every parameter of the filter, checked on creation. See docs/parameters.md."""
@@ -110,6 +116,9 @@ class Settings(ParameterSet):
 
     # Sonar
     sonar_sigma: float = _positive(0.15, "Standard deviation of an echo's range (m).")
+    sonar_short: float = _chance(0.08, "an echo before the mapped obstacle: people, cross-talk")
+    sonar_long: float = _chance(0.2, "an echo from behind the mapped obstacle: a bounce")
+    sonar_miss: float = _chance(0.6, "no echo from an obstacle in range: a glancing hit")
     sonar_exponent: float = parameter(
         0.3, "Tempers the product over transducers, which err together.", above=0.0, maximum=1.0
     )

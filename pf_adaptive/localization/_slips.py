@@ -14,7 +14,7 @@ from pf_adaptive.localization._grid_map import GridMap
 from pf_adaptive.localization._lidar import Beams
 from pf_adaptive.localization._motion import widest_noise
 from pf_adaptive.localization._pose import Pose
-from pf_adaptive.localization._scan_matching import Match, match_scan
+from pf_adaptive.localization._scan_matching import Match, distinct_matches
 from pf_adaptive.localization._search import peaks_near
 
 # Costs in nat: a slip, one right after another, the extra for a slip of no usual kind, and what a
@@ -23,7 +23,6 @@ _FIRST_SLIP, _NEXT_SLIP, _UNUSUAL, _TOLL = 3.0, 0.3, 1.0, 0.5
 # Standard deviations (m, rad): about where a usual fault leads, and about the last pose otherwise.
 _USUAL_SPREAD, _UNUSUAL_SPREAD = (0.3, 0.4), (1.2, 1.0)
 _SEARCH_RADIUS = 2.5
-_SAME_PLACE = (0.15, 0.1)
 _RUNNERS_UP, _LEAST_LOG_ODDS, _ABANDONED_LOG_ODDS = 4, -8.0, -4.0
 
 
@@ -68,11 +67,7 @@ class Slips:
         starts = [parent.pose.compose(step) for parent in self._runners_up]
         if searching:
             starts += self._guesses(parents, step, beams)
-        matches = [match]
-        for start in starts:
-            found = match_scan(self._grid_map, beams, start)
-            if not any(same_place(found.pose, each.pose) for each in matches):
-                matches.append(found)
+        matches = [match, *distinct_matches(self._grid_map, beams, starts, [match]).values()]
         paths = self._extend(parents, step, beams, [each.pose for each in matches])
         eligible = [i for i, each in enumerate(matches) if i == 0 or each.fit >= least_fit]
         best = max(eligible, key=lambda index: paths[index].log_odds)
@@ -118,12 +113,6 @@ class Slips:
             for path in ranked
             if path.log_odds - track_log_odds > _LEAST_LOG_ODDS
         ]
-
-
-def same_place(one: Pose, other: Pose) -> bool:
-    """Whether two matched poses differ by no more than matching does."""
-    turn = abs(wrap_angle(one.yaw - other.yaw))
-    return one.distance(other) < _SAME_PLACE[0] and turn < _SAME_PLACE[1]
 
 
 def _faults(path: _Path, step: Pose) -> list[Pose]:

@@ -16,11 +16,6 @@ from pf_adaptive.localization._range_table import HEADINGS, NOTHING, RangeTable
 from pf_adaptive.localization._readings import SonarSweep
 from pf_adaptive.localization._settings import Settings
 
-# Likelihoods beside a hit's 1: an echo before the mapped obstacle (people, cross-talk), one
-# behind it (a bounce), and none although an obstacle is in range (a specular miss).
-_SHORT = 0.08
-_LONG = 0.05
-_MISS = 0.3
 _FITTING_SIGMAS = 2.0
 _MAX_REACH = 15.0
 _BLOCK = 256
@@ -52,8 +47,9 @@ class SonarLikelihood:
             expected = np.append(np.arange(NOTHING) * table.step, np.inf)
             excess = (expected - measured[rows, None]) / settings.sonar_sigma
             excess = np.where(too_close[rows, None], np.maximum(excess, 0.0), excess)
-            echo = np.exp(-0.5 * excess**2) + np.where(excess > 0, _SHORT, _LONG)
-            no_echo = np.where(expected >= upper[rows, None], 1.0, _MISS)
+            floors = np.where(excess > 0, settings.sonar_short, settings.sonar_long)
+            echo = np.exp(-0.5 * excess**2) + floors
+            no_echo = np.where(expected >= upper[rows, None], 1.0, settings.sonar_miss)
             logs = settings.sonar_exponent * np.log(np.where(silent[rows, None], no_echo, echo))
             fits = (np.abs(excess) < _FITTING_SIGMAS) & ~silent[rows, None]
             cells_per_metre = math.hypot(*table.frame[3:])

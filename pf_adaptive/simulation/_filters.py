@@ -36,6 +36,9 @@ OFFICE_SETTINGS = Settings(
     alpha4=0.02,
     # A soft likelihood keeps look-alike places alive until the robot has seen enough.
     sonar_sigma=0.25,
+    sonar_short=0.08,
+    sonar_long=0.05,
+    sonar_miss=0.3,
     sonar_exponent=0.2,
 )
 

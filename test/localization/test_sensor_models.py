@@ -148,7 +148,7 @@ class TestSonar:
     @pytest.mark.parametrize("measured", [5.0, 7.0, math.inf])
     def test_no_echo_is_never_an_obstacle(self, measured):
         towards_and_away = np.array([[-2.9, 0.0, 0.0], [0.0, 0.0, math.pi]])
-        assert np.exp(sonar(measured)(towards_and_away)) == pytest.approx([0.3, 1.0])
+        assert np.exp(sonar(measured)(towards_and_away)) == pytest.approx([0.6, 1.0])
 
     @pytest.mark.parametrize("measured", [math.nan, 0.0, 0.05, -1.0])
     def test_a_faulty_reading_says_nothing(self, measured):
@@ -157,5 +157,5 @@ class TestSonar:
     def test_a_binary_detector_tells_near_from_far(self):
         near_and_far = np.array([[1.7, 0.0, 0.0], [0.0, 0.0, 0.0]])
         detected, clear = (sonar(z, limits=(0.5, 0.5))(near_and_far) for z in (-math.inf, math.inf))
-        assert np.exp(detected) == pytest.approx([1.05, 0.08])
-        assert np.exp(clear) == pytest.approx([0.3, 1.0])
+        assert np.exp(detected) == pytest.approx([1.2, 0.08])
+        assert np.exp(clear) == pytest.approx([0.6, 1.0])
