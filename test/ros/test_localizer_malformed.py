@@ -1,21 +1,15 @@
 """No malformed message kills the node, or puts a number that is not finite on a topic."""
 
-import math
 from array import array
 
 import numpy as np
-from builtin_interfaces.msg import Time
 from geometry_msgs.msg import (
-    Point,
-    PoseWithCovariance,
     PoseWithCovarianceStamped,
-    Quaternion,
     Transform,
     TransformStamped,
     Vector3,
 )
-from geometry_msgs.msg import Pose as PoseMessage
-from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from localizer_support import (
     OFFICE,
@@ -27,9 +21,9 @@ from localizer_support import (
     stamp_at,
     starting_at,
 )
-from nav_msgs.msg import MapMetaData, OccupancyGrid, Odometry
+from message_strategies import MAPS, ON_A_LIVE_NODE, TURNS, UNCERTAIN, headers, near
+from nav_msgs.msg import Odometry
 from sensor_msgs.msg import LaserScan, PointCloud2, Range
-from std_msgs.msg import Header
 from std_srvs.srv import Empty
 
 from pf_adaptive.formats._messages import cloud_from_message
@@ -37,48 +31,12 @@ from pf_adaptive.localization import GridMap, Pose
 
 FRAMES = route()
 START = starting_at(FRAMES[0].truth)
-# A failure cannot be shrunk on a node that has a history.
-ON_A_LIVE_NODE = settings(
-    max_examples=10, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
-)
 
-_ODD = [0.0, -1.0, math.nan, math.inf, -math.inf, 1e-30, 1e8, 3e38, -3e38]
-
-
-def mostly(usual, odd):
-    """A message that is wrong in every field never gets past the first check."""
-    return st.sampled_from([usual] * 3 + [odd]).flatmap(lambda chosen: chosen)
-
-
-def near(value):
-    return mostly(st.just(value), st.sampled_from(_ODD) | st.floats(width=32))
-
-
-def headers(*frames):
-    any_time = st.builds(
-        Time,
-        sec=st.sampled_from([0, -1, -(2**31), 2**31 - 1]),
-        nanosec=st.sampled_from([0, 999_999_999, 2**32 - 1]),
-    )
-    names = mostly(st.sampled_from(frames), st.sampled_from(["", "/", "odom", "é\n%s"]))
-    return st.builds(
-        Header, stamp=mostly(st.builds(Time, nanosec=st.just(1)), any_time), frame_id=names
-    )
-
-
-_TURNS = st.builds(Quaternion, x=near(0.0), z=near(0.6), w=near(0.8))
-_POSES = st.builds(
-    PoseMessage, position=st.builds(Point, x=near(9.0), y=near(9.0)), orientation=_TURNS
-)
-_COVARIANCES = st.tuples(near(0.1), near(0.0), near(0.1)).map(
-    lambda v: np.array([v[0], v[1], *[0.0] * 4, v[1], v[0], *[0.0] * 27, v[2]])
-)
-_UNCERTAIN = st.builds(PoseWithCovariance, pose=_POSES, covariance=_COVARIANCES)
 _TRANSFORMS = st.builds(
     TransformStamped,
     header=headers("odom", "base_footprint"),
     child_frame_id=st.sampled_from(["base_footprint", "laser", "odom", ""]),
-    transform=st.builds(Transform, translation=st.builds(Vector3, x=near(0.1)), rotation=_TURNS),
+    transform=st.builds(Transform, translation=st.builds(Vector3, x=near(0.1)), rotation=TURNS),
 )
 _MESSAGES = {
     "scan": st.builds(
@@ -99,20 +57,9 @@ _MESSAGES = {
         range=near(2.0),
     ),
     "odometry": st.lists(_TRANSFORMS, max_size=2).map(lambda each: TFMessage(transforms=each)),
-    "wheels": st.builds(Odometry, header=headers("odom"), pose=_UNCERTAIN),
-    "initial_pose": st.builds(PoseWithCovarianceStamped, header=headers("map"), pose=_UNCERTAIN),
-    "map": st.builds(
-        OccupancyGrid,
-        header=headers("map"),
-        info=st.builds(
-            MapMetaData,
-            resolution=near(0.5),
-            width=mostly(st.just(4), st.sampled_from([0, 1, 2**32 - 1])),
-            height=mostly(st.just(3), st.sampled_from([0, 12, 2**32 - 1])),
-            origin=_POSES,
-        ),
-        data=st.lists(st.sampled_from([0, 100, -1, -128]), min_size=12, max_size=12),
-    ),
+    "wheels": st.builds(Odometry, header=headers("odom"), pose=UNCERTAIN),
+    "initial_pose": st.builds(PoseWithCovarianceStamped, header=headers("map"), pose=UNCERTAIN),
+    "map": MAPS,
 }
 _ANY_MESSAGE = st.one_of([st.tuples(st.just(name), each) for name, each in _MESSAGES.items()])
 
