@@ -37,21 +37,28 @@ _COLOURS = {EKF: "#2f6fd0", UKF: "#2a9d5c", GPF: "#d1495b", BEST: PAPER_COLOUR}
 
 @dataclass(frozen=True)
 class _Measure:
-    """A figure of merit: ``finish`` of the mean of one column of the scores."""
+    """A figure of merit: one column of the scores, averaged over steps and then ``pooled``."""
 
     key: str
     label: str
     column: int
-    finish: Callable[[float], float] = float
+    pooled: Callable[[Floats], Any] = np.mean
+
+    def per_run(self, scores: Floats) -> Floats:
+        return np.asarray(scores[..., self.column].reshape(len(scores), -1).mean(axis=1))
 
     def __call__(self, scores: Floats) -> float:
-        return self.finish(scores[..., self.column].mean())
+        return float(self.pooled(self.per_run(scores)))
 
 
 _CHI_SQUARED = _Measure("chi_squared", "χ²", CHI_SQUARED)
 _KLD = _Measure("kl", "KL", KLD)
-_DIRECT = _Measure("kl_from_posterior", "KL from draws of the posterior", KLD_FROM_POSTERIOR)
-_RMSE = _Measure("rmse", "RMSE", SQUARED_ERROR, math.sqrt)
+# This one has no ceiling, so that one collapsed cloud can make its mean infinite.
+_DIRECT = _Measure(
+    "median_kl_from_posterior", "median KL from the posterior", KLD_FROM_POSTERIOR, np.median
+)
+_DIRECT_MEAN = _Measure("mean_kl_from_posterior", "its mean", KLD_FROM_POSTERIOR)
+_RMSE = _Measure("rmse", "RMSE", SQUARED_ERROR, lambda squares: np.sqrt(squares.mean()))
 _MEASURES = (_CHI_SQUARED, _KLD, _DIRECT, _RMSE)
 # The paper's Figures 1 to 4. It does not plot the other measures.
 _PLOTTED = {_UNIVARIATE: (_CHI_SQUARED, _RMSE), _BEARINGS: (_KLD, _RMSE)}
@@ -66,14 +73,17 @@ _NOTES = (
     "The bearing's residual is wrapped, and the RMSE is that of the position.",
     "χ² and KL follow equations 9 to 14, which draw N points from the Gaussian. They cannot exceed "
     "N − 1 and log N, and do not see a mode that the Gaussian misses. Such steps are counted as "
-    "saturated. KL from draws of the posterior has no such ceiling.",
+    "saturated.",
+    "KL from the posterior draws its points from the reference, and has no ceiling. In a few "
+    "trajectories the weight of the GPF, or of the reference itself, falls on a single particle, "
+    "and those rule the mean. The filters are therefore ranked by its median over trajectories.",
     f"For the univariate model, the sum of equation 9 runs over {_UNIVARIATE.ancestors} evenly "
     "spaced quantiles of the reference. For bearings only it runs over every particle that "
     "carries weight.",
-    "No Gaussian has a lower KL than the one with the reference's own moments. What that one "
-    "scores is the posterior's departure from a Gaussian, plus the reference's own noise.",
-    "Figures are means over trajectories and steps. Intervals are bootstrap percentiles over "
-    "trajectories, which all filters share.",
+    "The Gaussian closest to a posterior is the one with its moments. So what the reference's "
+    "moments score is the posterior's departure from a Gaussian, plus the reference's own noise.",
+    "The other figures are means over trajectories and steps. Intervals are bootstrap "
+    "percentiles over trajectories, which all filters share.",
 )
 
 
@@ -107,7 +117,13 @@ def _ranking_claim(
     names = (GPF, EKF, UKF)
     runs = np.stack([scores[name] for name in names], axis=1)
     interval = bootstrap_interval(ratio, runs, rng)
-    figures = ", ".join(f"{name} {_rounded(measure(scores[name]))}" for name in names)
+    gpf, *others = (measure.per_run(scores[name]) for name in names)
+    detail = (
+        f"The GPF's figure over the better of the other two: {_listed(measure, scores)}. It is "
+        f"the lowest in {(gpf < np.minimum(*others)).sum()} of {len(gpf)} trajectories."
+    )
+    if measure is _DIRECT:
+        detail += f" The means, which the worst one rules: {_listed(_DIRECT_MEAN, scores)}."
     return Claim(
         f"{example.name.capitalize()}: the GPF has the lowest {measure.label}",
         "under 1" if measure in _PLOTTED[example] else "not plotted",
@@ -115,16 +131,17 @@ def _ranking_claim(
         interval[1] < 1,
         interval,
         "times",
-        f"The GPF's figure over the better of the other two: {figures}.",
+        detail,
         "The interval reaches above 1, so these trajectories do not show the GPF to be better.",
     )
 
 
 def _estimator_claim(scores: _Scores, rng: np.random.Generator) -> Claim:
     def share(runs: Floats) -> float:
-        return _KLD(runs) / _DIRECT(runs)
+        return _KLD(runs) / _DIRECT_MEAN(runs)
 
     ekf = scores[EKF]
+    unflagged = ekf[ekf[..., SATURATED] == 0]
     return Claim(
         "Equation 11 measures the EKF's KL, to within a quarter",
         "assumed",
@@ -132,15 +149,16 @@ def _estimator_claim(scores: _Scores, rng: np.random.Generator) -> Claim:
         abs(share(ekf) - 1) < 0.25,
         bootstrap_interval(share, ekf, rng),
         "times",
-        "Its reading on the univariate model, over the estimate from draws of the posterior. For "
-        f"the GPF the ratio is {share(scores[GPF]):.2f}.",
+        "Its reading on the univariate model, over the estimate from draws of the posterior. At "
+        f"the steps that are not flagged as saturated it is {share(unflagged):.2f}.",
         "Its points come from the Gaussian, so it never sees a mode that the EKF has missed. It "
         f"saturates at {ekf[..., SATURATED].mean():.0%} of the EKF's steps.",
     )
 
 
-def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+def _listed(measure: _Measure, scores: _Scores) -> str:
+    values = {name: measure(scores[name]) for name in (GPF, EKF, UKF)}
+    return ", ".join(f"{name} {x:{',.0f' if x >= 100 else '.3g'}}" for name, x in values.items())
 
 
 def _summary_table(scores: Mapping[Example, _Scores], rng: np.random.Generator) -> Table:
@@ -150,7 +168,7 @@ def _summary_table(scores: Mapping[Example, _Scores], rng: np.random.Generator) 
             row: dict[str, Any] = {"example": example.name, "filter": name}
             row |= {measure.key: measure(runs) for measure in _MEASURES}
             row["rmse_low"], row["rmse_high"] = bootstrap_interval(_RMSE, runs, rng)
-            rows.append(row | _reliability(runs))
+            rows.append(row | {_DIRECT_MEAN.key: _DIRECT_MEAN(runs)} | _reliability(runs))
     return Table("filters", "Each filter, over all trajectories and steps", rows)
 
 
@@ -181,14 +199,18 @@ def _picture(example: Example, scores: _Scores, size: int) -> Picture:
             curve = [measure(column) for column in runs.swapaxes(0, 1)]
             style = ":" if name == BEST else "-"
             panel.plot(steps, curve, style, color=_COLOURS[name], label=name)
-        panel.set(title=measure.label, yscale="linear" if measure in (_KLD, _RMSE) else "log")
+        title = measure.label.replace("median", "Median")
+        panel.set(title=title, yscale="log" if measure is _CHI_SQUARED else "linear")
     for panel in axes[1]:
         panel.set(xlabel="Step")
     axes[0, 1].set(ylabel="nat")
     axes[1, 0].set(ylabel="nat")
+    if axes[1, 0].get_ylim()[1] > 10:  # A missed mode costs tens of nats, and would hide the rest.
+        axes[1, 0].set_yscale("symlog", linthresh=1)
+        axes[1, 0].set_ylim(bottom=-0.05)
     axes[1, 1].legend(fontsize="small", ncol=2)
     caption = (
-        f"{example.name.capitalize()}: means over {len(scores[GPF])} trajectories. The upper two "
+        f"{example.name.capitalize()}, over {len(scores[GPF])} trajectories. The upper two "
         f"are the paper's estimates, which cannot exceed {size - 1:,} and {math.log(size):.1f}."
     )
     return to_picture(example.name.replace(" ", "_"), caption, figure)

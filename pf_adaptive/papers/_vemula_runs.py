@@ -19,7 +19,8 @@ from pf_adaptive.filtering._particle_filter import ParticleFilter
 from pf_adaptive.filtering._rules import FixedSize
 from pf_adaptive.papers._systems import simulate
 
-# The last is the Gaussian with the reference's own mean and covariance. None has a lower KL.
+# The last is the Gaussian with the reference's own mean and covariance. It shows
+# how close any Gaussian can come.
 FILTERS = EKF, UKF, GPF, BEST = ("EKF", "UKF", "GPF", "Reference's moments")
 # The last axis of a filter's scores. The error is that of the position, squared.
 CHI_SQUARED, KLD, KLD_FROM_POSTERIOR, SQUARED_ERROR, EFFECTIVE_SIZE, SATURATED = range(6)
