@@ -1,8 +1,9 @@
 """Numba kernels, each paired with a NumPy twin that takes over where Numba is missing."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
@@ -16,6 +17,7 @@ HAVE_NUMBA = numba is not None
 
 # Everything but the flags that let the compiler assume there is no NaN or infinity.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_LONGEST_WAIT = 40.0
 _prefer_twins = ContextVar("prefer_twins", default=False)
 
 
@@ -57,6 +59,23 @@ def numpy_twins() -> Iterator[None]:
         yield
     finally:
         _prefer_twins.reset(token)
+
+
+@contextmanager
+def compiling_in_turn() -> Iterator[None]:
+    """Wait while another process compiles, so that nodes started together share its cache."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):  # Without file locks, each compiles for itself.
+            import fcntl
+
+            lock = stack.enter_context(open(__file__, "rb"))
+            deadline = time.monotonic() + _LONGEST_WAIT
+            while HAVE_NUMBA and time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.05)
+        yield
 
 
 def _compile(loop: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,10 +1,11 @@
 """Rooms made of line segments, whose scans come from geometry and not from the grid."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
-from pf_adaptive.localization import GridMap, Pose, Scan
+from pf_adaptive.localization import GridMap, Localizer, Pose, Scan, Settings
 
 RESOLUTION = 0.05
 ORIGIN = Pose()
@@ -50,3 +51,34 @@ def path(start, step, count):
     while len(poses) < count:
         poses.append(poses[-1].compose(step))
     return poses
+
+
+MAP = draw(HALL)
+ROUTE = path(Pose(1.5, 1.5, 0.0), Pose(0.4, 0.0, 0.012), 24)
+ELSEWHERE = path(Pose(8.0, 7.5, 3.1), Pose(0.3, 0.0, 0.02), 12)
+DRIFT = Pose(0.02, 0.0, 0.015)
+
+
+def started(start=ROUTE[0], grid_map=MAP, seed=0, **parameters):
+    settings = Settings(**{"max_particles": 10_000, **parameters})
+    localizer = Localizer(grid_map, settings, np.random.default_rng(seed))
+    localizer.start_at(start) if start else localizer.start_global()
+    return localizer
+
+
+def drifting(route):
+    odometry = [Pose(-7.0, 3.0, 1.0)]
+    for before, after in pairwise(route):
+        odometry.append(odometry[-1].compose(before.between(after)).compose(DRIFT))
+    return odometry
+
+
+def drive(localizer, route=ROUTE, odometry=None, scans=None, walls=HALL):
+    scans = scans or [scan_from(walls, pose, stamp) for stamp, pose in enumerate(route)]
+    return [
+        localizer.update(*pair) for pair in zip(scans, odometry or drifting(route), strict=False)
+    ]
+
+
+def errors(estimates, route=ROUTE):
+    return np.array([each.pose.distance(pose) for each, pose in zip(estimates, route, strict=True)])

@@ -1,4 +1,4 @@
-"""``pf-adaptive bench``: speed and memory, or accuracy on real buildings."""
+"""``pf-adaptive bench``: speed and memory, or accuracy on real data."""
 
 import argparse
 from pathlib import Path
@@ -7,24 +7,38 @@ from typing import Any
 from tqdm import tqdm
 
 from pf_adaptive._errors import InputError
-from pf_adaptive.cli._options import add_parameter_arguments
+from pf_adaptive.cli._options import add_map_argument, add_parameter_arguments, chosen_map
 from pf_adaptive.evaluation._bench_accuracy import Building, accuracy_figures, run_cases
+from pf_adaptive.evaluation._bench_drift import DRIFTS, tracking_rms
 from pf_adaptive.evaluation._bench_speed import speed_figures
 from pf_adaptive.evaluation._results import text_table
 from pf_adaptive.formats._output import check_results_folder, results_folder, write_summary
 from pf_adaptive.formats._parameter_files import load_settings
+from pf_adaptive.formats._recordings import open_recording
+from pf_adaptive.formats._trajectories import read_tum
 
 _SEEDS, _TRIALS = 5, 20
 _QUICK_SEEDS, _QUICK_TRIALS = 1, 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    data = parser.add_mutually_exclusive_group()
+    data.add_argument(
         "--buildings",
         type=Path,
         metavar="DIR",
         help="measure accuracy, not speed, on DIR or each folder in it that holds run.clf, "
         "map.yaml, reference.tum and start.txt",
+    )
+    data.add_argument(
+        "--drift",
+        type=Path,
+        metavar="RECORDING",
+        help="measure tracking on a bag or log, also with 2° a metre added to its odometry",
+    )
+    add_map_argument(parser)
+    parser.add_argument(
+        "--reference", type=Path, metavar="FILE.tum", help="the true poses, for --drift"
     )
     add_parameter_arguments(parser)
     parser.add_argument("--quick", action="store_true", help="smaller sizes and fewer trials")
@@ -34,7 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.out:
         check_results_folder(arguments.out, ["summary.json"])
-    summary = _accuracy(arguments) if arguments.buildings else _speed(arguments)
+    if (arguments.map or arguments.reference) and not arguments.drift:
+        raise InputError("--map and --reference go with --drift.")
+    measure = _accuracy if arguments.buildings else _drift if arguments.drift else _speed
+    summary = measure(arguments)
     if arguments.out:
         with results_folder(arguments.out) as staging:
             write_summary(staging / "summary.json", {"quick": arguments.quick, **summary})
@@ -43,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _speed(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.params or arguments.assignments:
-        raise InputError("Speed is measured with the defaults; parameters go with --buildings.")
+        raise InputError("Speed is measured with the defaults; parameters need real data.")
     figures = []
     for figure in speed_figures(arguments.quick):
         print(f"{figure.name:<52}{figure.value:10.2f} {figure.unit}", flush=True)
@@ -68,3 +85,22 @@ def _accuracy(arguments: argparse.Namespace) -> dict[str, Any]:
     ]
     print(text_table(["", *figures], rows))
     return {"settings": settings.as_dict(), "seeds": seeds, "trials": trials, "figures": figures}
+
+
+def _drift(arguments: argparse.Namespace) -> dict[str, Any]:
+    if not arguments.reference:
+        raise InputError("--drift needs the true poses: --reference FILE.tum.")
+    settings, inputs, _ = load_settings(arguments.params, arguments.assignments)
+    recording, truth = open_recording(arguments.drift, inputs), read_tum(arguments.reference)
+    grid_map = chosen_map(arguments, recording)
+    seeds = _QUICK_SEEDS if arguments.quick else _SEEDS
+    figures = {
+        f"{drift:g}": [
+            tracking_rms(recording, grid_map, settings, truth, drift, seed) for seed in range(seeds)
+        ]
+        for drift in tqdm(DRIFTS, unit="drift", leave=False, disable=None)
+    }
+    rows = [[drift, *(f"{rms:.3f}" for rms in each)] for drift, each in figures.items()]
+    print("RMS error (m)")
+    print(text_table(["Drift (°/m)", *(f"Seed {seed}" for seed in range(seeds))], rows))
+    return {"settings": settings.as_dict(), "seeds": seeds, "figures": figures}

@@ -10,7 +10,8 @@ LOST = "lost"
 LOST_SCAN_FIT = 0.4
 # Doubt (nat) with which a scan cannot confirm a place, and with which it counts as a poor one.
 REAL_DOUBT, GRAVE_DOUBT = 2.0, 6.0
-_LOST_SONAR_FIT = 0.2
+# The mean of a wide cloud may fit badly while the robot is still in it, so its bar is lower.
+_LOST_SONAR_FIT, _LOST_WIDE_SONAR_FIT = 0.2, 0.05
 _SONAR_SMOOTHING = 0.1
 _POOR_UPDATES = 2
 # One place holds this share of the weight, within this standard deviation (m), for so many updates.
@@ -56,8 +57,8 @@ class Health:
         if fit is not None:
             earlier = 0.5 if self._sonar_fit is None else self._sonar_fit
             self.fit = self._sonar_fit = earlier + _SONAR_SMOOTHING * (fit - earlier)
-        poor = self._sonar_fit is not None and self.fit < _LOST_SONAR_FIT
-        self._advance(cluster, poor and _is_compact(cluster))
+        least = _LOST_SONAR_FIT if _is_compact(cluster) else _LOST_WIDE_SONAR_FIT
+        self._advance(cluster, self._sonar_fit is not None and self.fit < least)
 
     def _advance(self, cluster: Cluster, poor: bool) -> None:
         compact = _is_compact(cluster)

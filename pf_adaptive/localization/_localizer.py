@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pf_adaptive._arrays import Floats, wrap_angle
+from pf_adaptive._compiled import compiling_in_turn
 from pf_adaptive._errors import InputError
 from pf_adaptive.filtering._cloud import Cloud
 from pf_adaptive.filtering._particle_filter import ParticleFilter
@@ -283,6 +284,7 @@ class Localizer:
         return self._filter.update(weigh, Control(None, scatter=_RESTART_SPREAD))
 
 
+@compiling_in_turn()
 def warm_up(settings: Settings) -> None:
     """Compile or load the kernels by localizing in a tiny room."""
     room = GridMap(np.pad(np.zeros((8, 8), np.int8), 1, constant_values=100), 0.2)

@@ -130,7 +130,9 @@ class Settings(ParameterSet):
         "global start, and recover from slips and kidnapping. Off, this is the papers' filter.",
     )
     sonar_recovery: bool = parameter(
-        False, "Without lidar, spread half the particles over the map again while lost."
+        True,
+        "Without lidar, spread half the particles over the map again once lost. Off, this is the "
+        "papers' filter.",
     )
     recovery_alpha_slow: float = _share(0.0, "AMCL's random injection: slow rate; 0 disables.")
     recovery_alpha_fast: float = _share(0.0, "AMCL's random injection: fast rate; 0 disables.")

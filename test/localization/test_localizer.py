@@ -1,52 +1,35 @@
 import logging
 import math
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from localization_support import HALL, box, draw, outline, path, scan_from
+from localization_support import (
+    ELSEWHERE,
+    HALL,
+    MAP,
+    ROUTE,
+    box,
+    draw,
+    drifting,
+    drive,
+    errors,
+    outline,
+    path,
+    scan_from,
+    started,
+)
 
 from pf_adaptive import InputError
-from pf_adaptive.divergence import knn_divergence
 from pf_adaptive.filtering import Cloud
 from pf_adaptive.localization import GridMap, Localizer, Pose, Scan, Settings, SonarSweep
 from pf_adaptive.localization._clusters import heaviest_cluster
 from pf_adaptive.localization._lidar import Beams, tempered_log_likelihood
-from pf_adaptive.localization._settings import DIFFERENTIAL_MOTION, reference_settings
+from pf_adaptive.localization._settings import DIFFERENTIAL_MOTION
 
-MAP = draw(HALL)
-ROUTE = path(Pose(1.5, 1.5, 0.0), Pose(0.4, 0.0, 0.012), 24)
-ELSEWHERE = path(Pose(8.0, 7.5, 3.1), Pose(0.3, 0.0, 0.02), 12)
-DRIFT = Pose(0.02, 0.0, 0.015)
 NO_NOISE = {"robot_model_type": DIFFERENTIAL_MOTION} | {f"alpha{i}": 0.0 for i in range(1, 5)}
-
-
-def started(start=ROUTE[0], grid_map=MAP, seed=0, **parameters):
-    settings = Settings(**{"max_particles": 10_000, **parameters})
-    localizer = Localizer(grid_map, settings, np.random.default_rng(seed))
-    localizer.start_at(start) if start else localizer.start_global()
-    return localizer
-
-
-def drifting(route):
-    odometry = [Pose(-7.0, 3.0, 1.0)]
-    for before, after in pairwise(route):
-        odometry.append(odometry[-1].compose(before.between(after)).compose(DRIFT))
-    return odometry
-
-
-def drive(localizer, route=ROUTE, odometry=None, scans=None, walls=HALL):
-    scans = scans or [scan_from(walls, pose, stamp) for stamp, pose in enumerate(route)]
-    return [
-        localizer.update(*pair) for pair in zip(scans, odometry or drifting(route), strict=False)
-    ]
-
-
-def errors(estimates, route=ROUTE):
-    return np.array([each.pose.distance(pose) for each, pose in zip(estimates, route, strict=True)])
 
 
 @pytest.mark.parametrize("rule", ["fixed", "likelihood", "kld", "im_apf"])
@@ -130,60 +113,6 @@ def test_look_alike_rooms_stay_alive_until_they_differ():
         assert 0.1 < estimate.cloud.weights[estimate.cloud.states[:, 1] < 5].sum() < 0.9
     assert estimates[-1].state == "tracking"
     assert estimates[-1].pose.distance(route[-1]) < 0.1
-
-
-@pytest.mark.parametrize("model", ["tempered_field", "likelihood_field"])
-def test_a_carried_robot_is_flagged_and_recovered(model, both_paths):
-    route = ROUTE[:6] + ELSEWHERE
-    odometry = ROUTE[:6] + [ROUTE[5].compose(ELSEWHERE[0].between(pose)) for pose in ELSEWHERE]
-    estimates = drive(started(laser_model_type=model), route, odometry)
-    assert "lost" in [each.state for each in estimates]
-    assert errors(estimates, route)[-4:].max() < 0.1
-    assert estimates[-1].state == "tracking"
-
-
-def test_a_robot_carried_at_rest_is_recovered():
-    route = [ROUTE[0]] * 2 + [ELSEWHERE[0]] * 8
-    assert errors(drive(started(), route, [Pose()] * 10), route)[-1] < 0.05
-
-
-def test_the_reference_recovers_with_its_filter():
-    route, odometry = ROUTE[:6] + ELSEWHERE, ROUTE[:18]
-    reference = Localizer(MAP, reference_settings(Settings(), 50_000), np.random.default_rng(1))
-    reference.start_at(route[0])
-    ours, theirs = (
-        drive(started(min_particles=20_000), route, odometry),
-        drive(reference, route, odometry),
-    )
-    assert [each.state for each in ours] == [each.state for each in theirs]
-    assert errors(ours, route)[-1] < 0.05
-    assert abs(knn_divergence(theirs[-1].cloud, ours[-1].cloud).kld) < 0.2
-
-
-@pytest.mark.parametrize("bad", ["elsewhere", "noise"])
-def test_one_bad_scan_does_not_cost_the_track(bad):
-    scans = [scan_from(HALL, pose) for pose in ROUTE]
-    scans[8] = scan_from(HALL, ELSEWHERE[0])
-    if bad == "noise":
-        scans[8].ranges[:] = np.random.default_rng(0).uniform(0.2, 8, 180)
-    estimates = drive(started(), scans=scans)
-    assert errors(estimates)[8] < 0.5
-    assert errors(estimates)[9:].max() < 0.03
-    assert estimates[9].state != "lost"
-
-
-def test_people_and_moved_furniture_are_ridden_out():
-    scans = [scan_from(HALL[:-4] + box(5.6, 3.5, 6.6, 5.5), pose) for pose in ROUTE]
-    for scan in scans:
-        scan.ranges[20:74] = 0.6
-    estimates = drive(started(), scans=scans)
-    assert errors(estimates).max() < 0.05
-    assert {each.state for each in estimates} == {"tracking"}
-
-
-def test_a_jump_of_the_odometry_is_mended_at_once():
-    odometry = ROUTE[:10] + [Pose(40.0, -9.0, 2.0).compose(pose) for pose in ROUTE[10:]]
-    assert errors(drive(started(), odometry=odometry)).max() < 0.03
 
 
 @pytest.mark.parametrize(("fast_rate", "expected"), [(0.0, 0.0), (0.3, 0.3)])
