@@ -97,7 +97,7 @@ def run(arguments: argparse.Namespace) -> int:
         readings = recording.readings(arguments.start, arguments.duration)
         with tqdm(readings, "Reading", recording.count, leave=False, disable=None) as progress:
             course = Course.of(progress, grid_map, start, settings)
-        sensors = {type(reading) for reading, _ in course.updates}
+        sensors = {type(reading) for reading, _ in course.updates()}
         tuning = tune(sweep, course, settings, goal)
         with results_folder(arguments.out, outdated=[report.PARAMETERS]) as folder:
             report.write_tuning(

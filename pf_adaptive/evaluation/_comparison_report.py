@@ -191,10 +191,10 @@ def _differences(results: Results, colours: Mapping[str, str]) -> Html:
         [
             html.swatch(each.better, colours[each.better]),
             html.swatch(each.worse, colours[each.worse]),
+            _outcome(each),
             number(each.gap, "nat"),
             f"{each.blocks_won} of {each.blocks}" if each.blocks else number(None),
             number(None) if math.isnan(each.p_value) else f"{each.p_value:.2g}",
-            _outcome(each),
         ]
         for each in results.differences
     ]
@@ -207,7 +207,7 @@ def _differences(results: Results, colours: Mapping[str, str]) -> Html:
                 f"{RESOLUTION} nat count as equal. The test speaks of this "
                 "recording: a filter that loses the robot here may find it with another seed."
             ),
-            html.table(["closer", "further", "by", "closer in stretches", "p", ""], rows),
+            html.table(["closer", "further", "", "by", "closer in stretches", "p"], rows),
         ]
     )
 

@@ -1,6 +1,7 @@
 """Single runs of a filter over a recording, as tasks for a sweep."""
 
 import math
+import pickle
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -29,12 +30,15 @@ class Course:
     """What every run has in common. Without a ``start``, runs search the whole map.
 
     Attributes:
-        updates: The readings that a filter weighs, each with its odometry.
+        count: Of the readings that a filter weighs.
+        packed: Those readings with their odometry. A sweep hashes and sends the course for every
+            run, which takes as long as a small run unless they are one block.
     """
 
     grid_map: GridMap
     start: Pose | None
-    updates: list[tuple[Reading, Pose]]
+    count: int
+    packed: bytes
 
     @classmethod
     def of(
@@ -65,12 +69,16 @@ class Course:
                 f"The robot moves enough for only {len(updates)} of the {_FEWEST_UPDATES} updates "
                 "that tuning needs. Use a longer drive."
             )
-        return cls(grid_map, start, updates)
+        return cls(grid_map, start, len(updates), pickle.dumps(updates))
+
+    def updates(self) -> list[tuple[Reading, Pose]]:
+        updates: list[tuple[Reading, Pose]] = pickle.loads(self.packed)
+        return updates
 
     def checkpoints(self, count: int) -> range:
         """Return the indices of at most ``count`` evenly spaced updates."""
-        stride = math.ceil(len(self.updates) / count)
-        return range(stride // 2, len(self.updates), stride)
+        stride = math.ceil(self.count / count)
+        return range(stride // 2, self.count, stride)
 
 
 @dataclass(frozen=True)
@@ -96,7 +104,7 @@ def run_reference(course: Course, settings: Settings, seed: Seed, kept: list[int
         tracking += estimate.state == "tracking"
         if index in kept:
             clouds[index] = thin(estimate.cloud, _CHECKPOINT_POINTS, np.random.default_rng(0))
-    return ReferenceRun(clouds, tracking / len(course.updates))
+    return ReferenceRun(clouds, tracking / course.count)
 
 
 def run_filter(
@@ -108,8 +116,7 @@ def run_filter(
         seconds += cpu_time
         if index in references:
             klds.append(divergence(references[index], manageable(estimate.cloud)).kld)
-    count = len(course.updates)
-    return Outcome(float(np.mean(klds)), particles / count, 1e3 * seconds / count)
+    return Outcome(float(np.mean(klds)), particles / course.count, 1e3 * seconds / course.count)
 
 
 def _estimates(course: Course, settings: Settings, seed: Seed) -> Iterator[tuple[Estimate, float]]:
@@ -120,7 +127,7 @@ def _estimates(course: Course, settings: Settings, seed: Seed) -> Iterator[tuple
         localizer.start_global()
     else:
         localizer.start_at(course.start)
-    for reading, odometry in course.updates:
+    for reading, odometry in course.updates():
         began = time.process_time()
         estimate = localizer.update(reading, odometry)
         yield estimate, time.process_time() - began

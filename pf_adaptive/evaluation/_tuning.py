@@ -23,6 +23,8 @@ from pf_adaptive.localization._settings import Settings, reference_settings
 RULES = ("fixed", "kld", "likelihood", "im_apf")
 GIVEN = "as given"  # Stands for a rule in the trial of the user's own settings.
 FRESH_SEEDS = 5
+# IM-APF also estimates a density at its particles, so one takes at least this many times as long.
+IM_APF_PRICE = 4
 
 _KNOBS = {"kld": "pf_err", "likelihood": "likelihood_threshold", "im_apf": "im_apf_bound"}
 _ORDER = (*RULES, GIVEN)
@@ -59,6 +61,11 @@ class Trial:
 
     def mean(self, figure: str) -> float:
         return mean_of(self.runs, figure)
+
+    def cost(self, figure: str) -> float:
+        """Return what the search minimises, by ``particles`` or by ``cpu_ms``."""
+        dear = figure == "particles" and self.values["sample_size_rule"] == "im_apf"
+        return self.mean(figure) * (IM_APF_PRICE if dear else 1)
 
     def holds(self, max_kld: float) -> bool:
         """Whether every run so far has kept its mean divergence within the bound."""
@@ -105,7 +112,7 @@ def tune(sweep: Sweep, course: Course, settings: Settings, goal: Goal) -> Tuning
         winner,
         float(floor),
         course.start,
-        len(course.updates),
+        course.count,
         (len(some), len(fresh)),
         min(first.tracking_share, second.tracking_share),
     )
@@ -124,12 +131,8 @@ def rung_values(rule: str, rung: int, cap: int) -> dict[str, Any]:
 
 
 def _given_values(settings: Settings) -> dict[str, Any]:
-    names = (
-        "sample_size_rule",
-        _KNOBS.get(settings.sample_size_rule),
-        "min_particles",
-        "max_particles",
-    )
+    knob = _KNOBS.get(settings.sample_size_rule)
+    names = "sample_size_rule", knob, "min_particles", "max_particles"
     return {name: getattr(settings, name) for name in names if name}
 
 
@@ -191,7 +194,7 @@ class _Search:
         if not below:
             return None
         last = below[-1]
-        room = best.mean(self.goal.cost) / last.mean(self.goal.cost) if best else math.inf
+        room = best.cost(self.goal.cost) / last.cost(self.goal.cost) if best else math.inf
         if room <= 1:
             return None
         if holding is not None:
@@ -210,7 +213,7 @@ class _Search:
             and each.values["sample_size_rule"] in self.goal.rules
             and each.holds(self.goal.max_kld)
         ]
-        return min(holding, key=lambda each: each.mean(self.goal.cost), default=None)
+        return min(holding, key=lambda each: each.cost(self.goal.cost), default=None)
 
     def _try(self, rungs: Sequence[tuple[str, int]], caps: Mapping[str, int]) -> None:
         """Run those rungs that a cap has not made equal to an earlier one."""

@@ -13,7 +13,7 @@ from pf_adaptive.evaluation._player import cards
 from pf_adaptive.evaluation._results import text_table
 from pf_adaptive.evaluation._scoring import RESOLUTION
 from pf_adaptive.evaluation._trials import Outcome
-from pf_adaptive.evaluation._tuning import GIVEN, RULES, Trial, Tuning, mean_of
+from pf_adaptive.evaluation._tuning import GIVEN, IM_APF_PRICE, RULES, Trial, Tuning, mean_of
 from pf_adaptive.formats._output import write_csv, write_summary
 from pf_adaptive.formats._parameter_files import write_parameters
 
@@ -113,12 +113,13 @@ def warnings_of(tuning: Tuning) -> list[str]:
 
 def _label(trial: Trial) -> str:
     values = dict(trial.values)
-    rule, _, cap = (values.pop(f) for f in ("sample_size_rule", "min_particles", "max_particles"))
+    rule, least, cap = map(values.pop, ("sample_size_rule", "min_particles", "max_particles"))
     given = f" ({GIVEN})" if trial.rule == GIVEN else ""
     if not values:
         return f"{rule} with {cap:,} particles{given}"
     ((name, value),) = values.items()
-    return f"{rule} with {name.removeprefix(rule + '_')} {value:g}{given}"
+    floor = f", at least {least:,}" if given else ""
+    return f"{rule} with {name.removeprefix(rule + '_')} {value:g}{floor}{given}"
 
 
 def _worst(trial: Trial) -> float:
@@ -149,14 +150,10 @@ def _marked(row: list[str], trial: Trial, tuning: Tuning) -> list[object]:
 
 def _runs(tuning: Tuning) -> Iterator[dict[str, Any]]:
     for trial in tuning.trials:
-        for phase, runs in (("search", trial.runs), ("confirmation", trial.fresh_runs)):
+        first = GIVEN if trial.rule == GIVEN else "search"
+        for phase, runs in ((first, trial.runs), ("confirmation", trial.fresh_runs)):
             for index, run in enumerate(runs):
-                yield {
-                    "phase": GIVEN if phase == "search" and trial.rule == GIVEN else phase,
-                    "run": index,
-                    **asdict(run),
-                    **trial.values,
-                }
+                yield {"phase": phase, "run": index, **asdict(run), **trial.values}
 
 
 def _card(runs: Sequence[Outcome]) -> dict[str, str]:
@@ -200,11 +197,15 @@ def _method(tuning: Tuning) -> list[str]:
     goal, (some, fresh) = tuning.goal, tuning.checkpoints
     return [
         f"A run's divergence is the mean of D(reference ‖ filter) at {some} of the "
-        f"{tuning.updates:,} updates. The reference has {goal.reference_particles:,} particles, and "
-        f"its two runs differ by {number(tuning.noise_floor, 'nat')}.",
+        f"{tuning.updates:,} updates. The reference has {goal.reference_particles:,} particles, "
+        f"and its two runs differ by {number(tuning.noise_floor, 'nat')}.",
         f"A setting is within the bound if each of its {goal.seeds} seeds is. The cheapest is then "
         f"run with fresh seeds against a second reference, at {fresh} updates, and each of those "
         "runs must be within the bound too.",
+        f"Cost is the mean number of particles. One of IM-APF's counts {IM_APF_PRICE} times, since "
+        "that rule also estimates a density."
+        if goal.cost == "particles"
+        else "Cost is the processor time of an update, on the machine that did the runs.",
         "Every run started with a search of the whole map."
         if tuning.start is None
         else "Every run started at a known pose. A search of the map, or a recovery, draws "

@@ -118,7 +118,8 @@ def test_a_full_disk_is_named_and_spoils_no_earlier_result(evaluate, tmp_path, c
 
 def test_ten_times_the_bag_takes_little_more_memory(evaluate, tmp_path):
     def peak(length):
-        bag = write_bag(tmp_path / f"bag{length}", gaussians({"/a/particles": 0}, length, 600))
+        entries = gaussians({"/a/particles": 0}, length, 20, frame="bulk" * 100_000)
+        bag = write_bag(tmp_path / f"bag{length}", entries)
         tracemalloc.start()
         try:
             assert evaluate(bag)["filters"]["a"]["steps"] == length
@@ -127,7 +128,7 @@ def test_ten_times_the_bag_takes_little_more_memory(evaluate, tmp_path):
             tracemalloc.stop()
 
     peak(2)  # Loads the kernels.
-    assert peak(300) < 1.5 * peak(30)
+    assert peak(80) < 1.5 * peak(8) < 64e6  # The size of the longer bag.
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,10 @@ def test_the_choice_is_the_cheapest_that_held_and_held_again_on_fresh_seeds():
     assert {key[0] for key in settings} == {"fixed", "kld", "likelihood", "im_apf"}
 
     def cost(rows):
-        return np.mean([float(r["particles"]) for r in rows if r["phase"] != "confirmation"])
+        price = 4 if rows[0]["sample_size_rule"] == "im_apf" else 1
+        return price * np.mean(
+            [float(r["particles"]) for r in rows if r["phase"] != "confirmation"]
+        )
 
     held = [rows for rows in settings.values() if all(float(r["kld"]) <= BOUND for r in rows)]
     cheapest = min(held, key=cost)

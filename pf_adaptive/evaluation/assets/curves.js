@@ -25,7 +25,7 @@ function drawChart(chart) {
   const makeAxis = { asinh: squeezedAxis, log: logAxis, linear: () => axis({ rangemode: "tozero" }) };
   const end = content.frames[content.frames.length - 1].time || 1;
   const layout = {
-    ...baseLayout(150, { l: 40, r: 10, t: 6, b: 24, pad: 4 }),
+    ...baseLayout(150, { l: 48, r: 10, t: 6, b: 24, pad: 4 }),
     xaxis: axis({ ticksuffix: " s", range: [0, end], fixedrange: true, showgrid: false }),
     yaxis: { ...makeAxis[chart.scale](values), fixedrange: true },
     shapes: [{ type: "line", x0: 0, x1: 0, yref: "paper", y0: 0, y1: 1, line: { color: INK, width: 1 } }],

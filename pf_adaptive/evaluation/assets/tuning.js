@@ -16,7 +16,7 @@ function ruleTrace({ colour, points }, cost) {
     },
     text: points.map((point) => `${point.label}: ${formatted(point.klds[1])} nat`),
     hoverinfo: "text",
-    mode: "lines+markers",
+    mode: cost === 0 ? "lines+markers" : "markers", // Times are too noisy to keep a ladder's order.
     line: { color: colour, width: 2 },
     marker: { size: 7 },
   };
