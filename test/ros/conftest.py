@@ -5,7 +5,7 @@ import pytest
 from ros_support import NodeProcess, Probe, isolate_ros, load_interfaces
 
 if find_spec("rclpy") is None:
-    collect_ignore_glob = ["test_*.py"]
+    collect_ignore_glob = ["*test_*.py"]
 else:
     isolate_ros()
     load_interfaces()
