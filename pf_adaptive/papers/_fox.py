@@ -52,8 +52,8 @@ _FULL = _Design(
     steps=STEPS,
     unhurried={
         FIXED: (1_000, 3_000, 10_000, 20_000, 35_000, 50_000, 100_000),
-        LIKELIHOOD: (1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1_000.0),
-        KLD: (0.4, 0.2, 0.1, 0.05, 0.025, 0.015),
+        LIKELIHOOD: (1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1_000.0, 10_000.0),
+        KLD: (0.4, 0.2, 0.1, 0.05, 0.025, 0.015, 0.007, 0.003),
         IM_APF: (0.8, 0.4, 0.2, 0.1),
     },
     real_time={
@@ -62,7 +62,11 @@ _FULL = _Design(
         KLD: (1.6, 0.8, 0.4, 0.2, 0.1, 0.05, 0.025, 0.015),
         IM_APF: (0.8, 0.4, 0.2, 0.1),
     },
-    tempered={LIKELIHOOD: (10.0, 30.0, 100.0, 300.0, 1_000.0), KLD: (0.4, 0.2, 0.1, 0.05)},
+    tempered={
+        FIXED: (10_000, 20_000, 35_000, 50_000),
+        LIKELIHOOD: (10.0, 30.0, 100.0, 300.0, 1_000.0),
+        KLD: (0.4, 0.2, 0.1, 0.05, 0.025),
+    },
 )
 _QUICK_GRID: Grid = {
     FIXED: (3_000, 10_000, 50_000),
@@ -70,7 +74,8 @@ _QUICK_GRID: Grid = {
     KLD: (0.4, 0.1, 0.015),
     IM_APF: (0.8, 0.4),
 }
-_QUICK = _Design(2, 25, _QUICK_GRID, _QUICK_GRID, {LIKELIHOOD: (30.0, 300.0), KLD: (0.4, 0.1)})
+_QUICK_TEMPERED: Grid = {FIXED: (10_000, 35_000), LIKELIHOOD: (30.0, 300.0), KLD: (0.4, 0.05)}
+_QUICK = _Design(2, 25, _QUICK_GRID, _QUICK_GRID, _QUICK_TEMPERED)
 _TOO_SHORT = (
     f"A quick run has {_QUICK.routes} routes of {_QUICK.steps} steps. It ends before the tracking "
     "phase, in which the rules differ, has come to outweigh the start."
@@ -217,7 +222,7 @@ def _notes(comparisons: Sequence[Comparison], measured_time: bool) -> list[str]:
         f"{sum(each.reference_found for each in comparisons)} of {len(comparisons)} routes.",
         "The paper gives no sonar model. Ours is the plain product over the transducers, with "
         f"σ = {FOX_SETTINGS.sonar_sigma:g} m. The demo tempers it (σ = {_TEMPERED.sonar_sigma:g} "
-        f"m, exponent {_TEMPERED.sonar_exponent:g}), so the likelihood rule is tested with both.",
+        f"m, exponent {_TEMPERED.sonar_exponent:g}), so the rules are compared with both.",
         "Bins are 0.5 m × 0.5 m × 10° and the confidence is 99%. Every adaptive rule starts with "
         f"{FOX_SETTINGS.max_particles:,} samples, which is also its cap, and never draws fewer "
         f"than {FOX_SETTINGS.min_particles}. Mean sizes include that start.",

@@ -37,6 +37,13 @@ def judge(
         ),
         share_claim(
             tempered,
+            FIXED,
+            "That 6% also holds with a tempered sonar model",
+            "A softer model lets a smaller fixed filter find the robot.",
+            rng,
+        ),
+        share_claim(
+            tempered,
             LIKELIHOOD,
             "That 9% also holds with a tempered sonar model",
             "The paper's advantage depends on the sensor model. Tempering keeps a well-fitting "
