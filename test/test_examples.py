@@ -30,7 +30,10 @@ def test_the_example_uses_only_public_names():
         assert {alias.name for alias in node.names} <= set(import_module(node.module).__all__)
 
 
-@pytest.mark.parametrize(("page", "package"), [("library", "filtering"), ("divergence",) * 2])
+@pytest.mark.parametrize(
+    ("page", "package"),
+    [("library", "filtering"), ("divergence", "divergence"), ("localizer", "localization")],
+)
 def test_a_page_names_all_that_is_public_and_prints_what_it_says(page, package, capsys):
     text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
     public = import_module(f"pf_adaptive.{package}").__all__

@@ -39,8 +39,9 @@ _QUICK = _Effort(
 _NOTES = (
     "The paper's estimator is its equation 2 on resampled clouds, with the nearest different "
     "neighbour. Ranks and sizes count distinct points: with copies counted in the ranks it does "
-    "not converge. Ours uses the weights, needs no resampling, and takes k = 5. Both scale the "
-    "axes by the reference, and both see the same clouds.",
+    "not converge. The price is a bias where the two clouds' weights differ in how uneven they "
+    "are. Ours uses the weights, needs no resampling, and takes k = 5. Both scale the axes by the "
+    "reference, and both see the same clouds.",
     "Claims are judged by the paper's estimator unless they name ours. Filters resample "
     "systematically. Intervals are bootstrap percentiles over runs, and Student's for means.",
 )

@@ -183,7 +183,7 @@ def _radar_claim(estimates: Floats, rng: np.random.Generator) -> Claim:
     papers = estimates[..., PAPERS]
     return Claim(
         "III-C: in six dimensions the error is as small as the paper's, or smaller",
-        1.0,
+        "at most 1",
         ratio(papers),
         ratio(papers) <= 1,
         bootstrap_interval(ratio, papers, rng),

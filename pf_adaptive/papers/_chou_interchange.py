@@ -72,7 +72,7 @@ def _claim(estimates: Floats, rng: np.random.Generator) -> Claim:
     at, ratios = _SIZES.index(1_000), _ratios(estimates)
     return Claim(
         "III-E: ten runs of 1,000 particles give the estimate of one run of 10,000",
-        1.0,
+        "equal",
         float(ratios[at, PAPERS]),
         abs(ratios[at, PAPERS] - 1) <= _TOLERANCE,
         bootstrap_interval(lambda runs: float(_ratios(runs)[at, PAPERS]), estimates, rng),
