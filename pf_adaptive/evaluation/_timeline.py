@@ -23,7 +23,14 @@ class Timeline:
             if lap == len(self._offsets) - 1:
                 self._offsets.append(self._latest + _JUMP - stamp)
             lap = len(self._offsets) - 1
+        elif self._newest_lap_is_at(stamp):
+            lap = len(self._offsets) - 1
         self._streams[stream] = lap, stamp
         time = stamp + self._offsets[lap]
         self._latest = max(self._latest, time)
         return time
+
+    def _newest_lap_is_at(self, stamp: float) -> bool:
+        """One wild stamp starts a lap that only its own stream sees. The others must follow."""
+        newest = len(self._offsets) - 1
+        return any(lap == newest and abs(at - stamp) <= _JUMP for lap, at in self._streams.values())

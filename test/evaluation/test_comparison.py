@@ -146,6 +146,17 @@ def test_laps_of_a_looping_bag_are_kept_apart():
     assert [row["kld"] > 1 for row in rows] == [False] * 4 + [True] * 4
 
 
+def test_one_stamp_from_the_far_future_does_not_part_the_streams(rng):
+    comparison = Comparison()
+    comparison.add_cloud("reference", 1.0, gaussian(rng, 0))
+    comparison.add_cloud("a", 2.0**31, gaussian(rng, 0))
+    for stamp in (2.0, 3.0):
+        for name in ("a", "reference"):
+            comparison.add_cloud(name, stamp, gaussian(rng, 0))
+    comparison.finish()
+    assert [row["stamp"] for row in comparison.results().rows()] == [2.0, 3.0]
+
+
 def test_a_second_reference_gives_the_floor_and_is_no_filter():
     results = compared({"a": 0.0, "reference_2": SIGMA}, steps=6, count=1000).results()
     assert [track.name for track in results.filters] == ["a"]
