@@ -1,12 +1,10 @@
 """The thread that drives the Localizer, so that the node's callbacks never wait for it."""
 
-import fcntl
 import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -14,7 +12,7 @@ import numpy as np
 
 from pf_adaptive.formats._node_settings import NodeSettings
 from pf_adaptive.localization._grid_map import GridMap
-from pf_adaptive.localization._localizer import Localizer, warm_up
+from pf_adaptive.localization._localizer import Localizer
 from pf_adaptive.localization._pose import Pose
 from pf_adaptive.localization._readings import Reading
 from pf_adaptive.localization._settings import Settings
@@ -24,7 +22,6 @@ from pf_adaptive.ros._localizer_start import Start
 from pf_adaptive.simulation._virtual_clock import VirtualClock
 
 _log = logging.getLogger("pf_adaptive")
-_LONGEST_WAIT_TO_COMPILE = 120.0  # Seconds.
 
 
 class _Job(NamedTuple):
@@ -147,8 +144,6 @@ class Worker(threading.Thread):
             seed = self.options.random_seed
             rng = np.random.default_rng(seed if seed >= 0 else None)
             self._localizer = Localizer(grid_map, self._settings, rng)
-            with _turn_to_compile():
-                warm_up(self._settings)
         self._prepare(self._localizer)
         rows, columns = grid_map.cells.shape
         _log.info("The map of %d × %d cells is ready.", columns, rows)
@@ -194,22 +189,3 @@ class Worker(threading.Thread):
 
     def _skip(self, job: _Job, reason: str) -> None:
         self._outputs.skip(job.reading.stamp, reason, job.odometry)
-
-
-@contextmanager
-def _turn_to_compile() -> Iterator[None]:
-    """Of the localizers that start together, let one compile and the others load its cache."""
-    deadline = time.monotonic() + _LONGEST_WAIT_TO_COMPILE
-    with open(__file__, "rb") as lock:
-        while _is_taken(lock.fileno()) and time.monotonic() < deadline:
-            time.sleep(0.05)
-        yield
-
-
-def _is_taken(descriptor: int) -> bool:
-    """Lock a file if nobody else has. A file system without locks lets everybody go ahead."""
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
