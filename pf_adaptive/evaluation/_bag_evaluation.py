@@ -60,8 +60,8 @@ def usable_truth(bag: Bag, topic: str | None, frame: str) -> str | None:
     if topic is None or frame_of(bag, topic) in ("", frame) or not frame:
         return topic
     bag.notes.add(
-        f"{topic} is in the frame {frame_of(bag, topic)!r} and the clouds in {frame!r}, so there "
-        f"is no pose error. If the two coincide, pass --truth-topic {topic}."
+        f"{topic} is in the frame {frame_of(bag, topic)!r:.60} and the clouds in {frame!r:.60}, "
+        f"so there is no pose error. If the two coincide, pass --truth-topic {topic}."
     )
     return None
 
@@ -80,7 +80,8 @@ def against_computed(
     subject: Subject, recording: Recording, settings: Settings, start: Start | None, seed: int
 ) -> Evaluation:
     """Run a reference with ``settings``. Without a ``start``, it starts as the filters did."""
-    assert subject.grid_map is not None
+    grid_map = subject.grid_map
+    assert grid_map is not None
     for each in subject.filters:
         if not set(POSE_NAMES) <= set(each.first.names):
             raise InputError(
@@ -100,7 +101,7 @@ def against_computed(
     if start is None and leader.has_status and leader.companion:
         planned = reported_starts(subject.bag, leader.companion)
     rng = np.random.default_rng(seed)
-    reference = ComputedReference(comparison, recording, subject.grid_map, settings, rng, planned)
+    reference = ComputedReference(comparison, recording, grid_map, settings, rng, planned)
     inputs, feed = recording.inputs, subject.feed(comparison)
     sensors = [*inputs.scan_topics, *inputs.sonar_topics]
     feed.drive(reference, sensors)

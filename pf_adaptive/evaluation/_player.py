@@ -154,7 +154,9 @@ def _content(scene: Scene, charts: Sequence[Chart]) -> dict[str, Any]:
     dot_count = max(1, min(MAX_DOTS, _CLOUD_BYTES // (2 * columns)))
     encoded = [_frame(frame, scene, names, dot_count) for frame in frames]
 
-    paths = {**scene.paths, **({None: scene.truth} if scene.truth else {})}
+    paths: list[tuple[str | None, Columns]] = [*scene.paths.items()]
+    if scene.truth:
+        paths.append((None, scene.truth))
     lines = sum(len(chart.curves) for chart in charts) + len(paths) * len(names)
     points = min(_POINTS_PER_CURVE, _CURVE_POINTS // max(lines, 1))
     return {
@@ -165,7 +167,7 @@ def _content(scene: Scene, charts: Sequence[Chart]) -> dict[str, Any]:
         "frames": encoded[: len(scene.frames)],
         "moments": encoded[len(scene.frames) :],
         "opening": scene.opening % len(scene.frames),
-        "paths": [_path(name, path, scene, names, points) for name, path in paths.items()],
+        "paths": [_path(name, path, scene, names, points) for name, path in paths],
         "charts": [
             {
                 "scale": chart.scale,

@@ -1,4 +1,4 @@
-"""Maps as Nav2's ``map_server`` (Jazzy and later) reads and writes them."""
+"""Maps as Nav2's ``map_server`` (Jazzy and later) reads them."""
 
 import logging
 import math
@@ -11,14 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 from numpy.typing import NDArray
 from PIL import Image
 
 from pf_adaptive._errors import InputError, suggestion
 from pf_adaptive._limits import MAX_MAP_CELLS
 from pf_adaptive._parameters import Declaration
-from pf_adaptive.formats._output import whole_file
 from pf_adaptive.formats._text import existing_file
 from pf_adaptive.formats._yaml import load_yaml
 from pf_adaptive.localization._grid_map import FREE, OCCUPIED, UNKNOWN, GridMap
@@ -71,26 +69,6 @@ def load_map(path: str | Path) -> GridMap:
             path,
         )
     return GridMap(cells, description.resolution, Pose(*description.origin))
-
-
-def save_map(grid_map: GridMap, path: str | Path) -> None:
-    """Write a trinary map: the YAML file at ``path``, and a PNG of the same name beside it."""
-    path = Path(path)
-    grey = np.full(grid_map.cells.shape, _UNKNOWN_GREY, dtype=np.uint8)
-    grey[grid_map.cells == FREE] = 254
-    grey[grid_map.cells == OCCUPIED] = 0
-    Image.fromarray(grey[::-1]).save(path.with_suffix(".png"))
-    description = {
-        "image": path.with_suffix(".png").name,
-        "mode": "trinary",
-        "resolution": grid_map.resolution,
-        "origin": list(grid_map.origin),
-        "negate": 0,
-        "occupied_thresh": 0.65,
-        "free_thresh": 0.196,
-    }
-    with whole_file(path) as file:
-        yaml.safe_dump(description, file, sort_keys=False, default_flow_style=None)
 
 
 def check_start(pose: Pose, grid_map: GridMap) -> None:

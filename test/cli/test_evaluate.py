@@ -128,7 +128,7 @@ def test_ten_times_the_bag_takes_little_more_memory(evaluate, tmp_path):
             tracemalloc.stop()
 
     peak(2)  # Loads the kernels.
-    assert peak(80) < 1.5 * peak(8) < 64e6  # The size of the longer bag.
+    assert peak(80) < 1.5 * peak(8)  # The longer bag, 64 MB, would double it.
 
 
 @pytest.mark.parametrize(

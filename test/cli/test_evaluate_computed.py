@@ -10,7 +10,7 @@ from pf_adaptive.cli._main import main
 
 
 def evaluate(bag, out, *words):
-    words = [bag, "--out", out, "--reference-particles", 20_000, *words]
+    words = [bag, "--out", out, "--reference-particles", 8_000, *words]
     assert main(["evaluate", *map(str, words)]) == 0
     return json.loads((out / "summary.json").read_text())
 

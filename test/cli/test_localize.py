@@ -11,14 +11,22 @@ import pytest
 from bag_support import EPOCH, STAMPS, TRUTH, laser_scan, lidar, motion, sonars, write_bag
 from evaluation_bags import map_message
 from localization_support import HALL, draw
+from PIL import Image
 
 from pf_adaptive.cli._main import main
-from pf_adaptive.formats._maps import save_map
 from pf_adaptive.formats._trajectories import read_tum, tum_line
 
 PIONEER = Path(__file__).parents[2] / "config/parameters/pioneer.yaml"
 START = ["--initial-pose", *TRUTH[0]]
 SMALL = ["-p", "max_particles:=2000"]
+
+
+def save_map(grid_map, name):
+    image = Path(name).with_suffix(".png")
+    Image.fromarray(np.where(grid_map.cells[::-1], 0, 254).astype(np.uint8)).save(image)
+    keys = {"image": image.name, "resolution": grid_map.resolution, "origin": grid_map.origin}
+    thresholds = {"negate": 0, "occupied_thresh": 0.65, "free_thresh": 0.196}
+    Path(name).write_text(json.dumps(keys | thresholds))
 
 
 @pytest.fixture

@@ -7,8 +7,7 @@ import yaml
 from PIL import Image
 
 from pf_adaptive._errors import InputError
-from pf_adaptive.formats._maps import load_map, save_map
-from pf_adaptive.localization import GridMap, Pose
+from pf_adaptive.formats._maps import load_map
 
 USUAL = {
     "image": "map.png",
@@ -107,13 +106,6 @@ def test_a_title_a_fence_and_semicolons_are_read_with_a_warning(tmp_path, caplog
     path.write_text(f"```yaml\nFloor 2, Büro\n\n{path.read_text()}origin: [-1,5; 2; 0,25]\n```\n")
     assert load_map(path).origin == (-1.5, 2.0, 0.25)
     assert "ROS would refuse it" in caplog.text
-
-
-def test_a_saved_map_loads_unchanged(tmp_path):
-    saved = GridMap(np.array([[0, 100, -1], [100, 0, 0]], np.int8), 0.1, Pose(1.0, -2.0, 0.5))
-    save_map(saved, tmp_path / "saved.yaml")
-    loaded = load_map(tmp_path / "saved.yaml")
-    assert (loaded.cells.tolist(), loaded.origin) == (saved.cells.tolist(), saved.origin)
 
 
 @pytest.mark.parametrize(
