@@ -182,7 +182,7 @@ def _with_people(scan: Scan, rng: np.random.Generator) -> Scan:
     for sector in np.array_split(ranges, _PEOPLE):
         width = math.ceil(_BLOCKED_SHARE * len(sector))
         fan = sector[rng.integers(len(sector) - width + 1) :][:width]
-        fan[:] = rng.uniform(0.3, 0.8) * np.fmin(np.nanmin(fan, initial=math.inf), 2.5)
+        fan[:] = rng.uniform(0.3, 0.8) * np.fmin.reduce(fan, initial=2.5)
     return replace(scan, ranges=ranges)
 
 

@@ -37,6 +37,7 @@ class Rivals:
     def __init__(self, grid_map: GridMap) -> None:
         self._grid_map = grid_map
         self._rivals: list[_Rival] = []
+        self._led_before = False
 
     def __bool__(self) -> bool:
         return bool(self._rivals)
@@ -48,6 +49,7 @@ class Rivals:
 
     def observe(self, beams: Beams, step: Pose, track_evidence: float, search: bool) -> None:
         """Enter a scan taken ``step`` after the last. With ``search``, look for new places too."""
+        self._led_before = self.leading
         starts = [self._predict(rival.match.pose, step, beams) for rival in self._rivals]
         if search:
             starts += peaks_anywhere(self._grid_map, beams)
@@ -69,7 +71,8 @@ class Rivals:
 
     def take_over(self, least_fit: float) -> tuple[Match, Cloud] | None:
         """If one has won, hand over its match and all the places, weighted by their odds."""
-        if not self.leading:
+        # Leading for a scan first has the state say "lost" before the pose jumps.
+        if not (self.leading and self._led_before):
             return None
         best, rivals = self._rivals[0], self._rivals
         if best.scans < _CONFIRMING_SCANS or best.match.fit < least_fit:

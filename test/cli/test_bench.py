@@ -24,6 +24,7 @@ def test_the_defaults_meet_the_targets_in_a_real_building(building, shared_data,
     assert figures["false_lost_percent"] <= 1.0
     assert figures["global_found_percent"] >= 98.0
     assert figures["kidnap_recovered_percent"] >= 95.0
+    assert figures["kidnap_flagged_percent"] >= 95.0
     assert figures["blocked_within_percent"] >= 99.0
     assert figures["bad_odometry_back_percent"] == 100.0
 
