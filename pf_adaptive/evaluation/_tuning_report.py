@@ -199,7 +199,7 @@ def _method(tuning: Tuning) -> list[str]:
         f"A run's divergence is the mean of D(reference ‖ filter) at {some} of the "
         f"{tuning.updates:,} updates. The reference has {goal.reference_particles:,} particles, "
         f"and its two runs differ by {number(tuning.noise_floor, 'nat')}.",
-        f"A setting is within the bound if each of its runs is ({goal.seeds} here). The cheapest is "
+        f"A setting is within the bound if every seed ({goal.seeds} here) is. The cheapest is "
         f"then run with fresh seeds against a second reference, at {fresh} updates, and each of "
         "those runs must be within the bound too.",
         f"Cost is the mean number of particles. One of IM-APF's counts {IM_APF_PRICE} times, since "
