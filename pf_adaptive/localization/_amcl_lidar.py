@@ -6,11 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pf_adaptive._arrays import Floats
-from pf_adaptive.localization._distance_field import (
-    USUAL_REACH,
-    DistanceField,
-    obstacle_distances,
-)
+from pf_adaptive.localization._distance_field import DistanceField, obstacle_distances
 from pf_adaptive.localization._fast_math import Singles
 from pf_adaptive.localization._grid_map import FREE, GridMap
 from pf_adaptive.localization._lidar import Beams
@@ -19,6 +15,8 @@ from pf_adaptive.localization._map_tables import per_map
 from pf_adaptive.localization._ray_casting import RayCaster
 from pf_adaptive.localization._settings import Settings
 
+# Smaller caps share the field of AMCL's default (m).
+_USUAL_REACH = 2.0
 _RAYS_AT_ONCE = 65_536
 _LEAST_PROBABILITY = 1e-30
 
@@ -71,7 +69,7 @@ def amcl_likelihood(
 def _field(
     grid_map: GridMap, product: bool, cap: float, sigma: float, hit: float, floor: float
 ) -> LikelihoodField:
-    distances = obstacle_distances(grid_map, max(cap, USUAL_REACH))
+    distances = obstacle_distances(grid_map, max(cap, _USUAL_REACH))
     p = hit * np.exp(-0.5 * (np.minimum(distances.levels(), cap) / sigma) ** 2) + floor
     values = np.log(np.maximum(p, _LEAST_PROBABILITY)) if product else p**3
     return LikelihoodField(distances, values, cropped=True)
@@ -81,7 +79,7 @@ def _agreeing(points: Singles, poses: Floats, grid_map: GridMap, settings: Setti
     """Drop the end points that too few poses put near an obstacle, unless nearly all are such."""
     x, y, yaw = poses.T[:, :, None]
     cos, sin = np.cos(yaw), np.sin(yaw)
-    distances = obstacle_distances(grid_map, max(settings.laser_likelihood_max_dist, USUAL_REACH))
+    distances = obstacle_distances(grid_map, max(settings.laser_likelihood_max_dist, _USUAL_REACH))
     gaps = distances.at(
         x + cos * points[0] - sin * points[1], y + sin * points[0] + cos * points[1]
     )
@@ -94,7 +92,7 @@ def _agreeing(points: Singles, poses: Floats, grid_map: GridMap, settings: Setti
 @per_map
 def _free_space_caster(grid_map: GridMap) -> RayCaster:
     """Return a caster whose rays stop at unknown cells and at the map's edge, as AMCL's do."""
-    walled = DistanceField(grid_map, grid_map.cells != FREE, USUAL_REACH, walled=True)
+    walled = DistanceField(grid_map, grid_map.cells != FREE, _USUAL_REACH, walled=True)
     return RayCaster(grid_map, walled)
 
 

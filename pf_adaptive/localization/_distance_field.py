@@ -14,7 +14,8 @@ Squares = NDArray[np.uint16]
 # The origin's x, y and yaw, and the cosine and sine of that yaw in cells per metre.
 Frame = tuple[float, float, float, float, float]
 
-USUAL_REACH = 2.0
+# The reach of the default models' field, and the depth to which an obstacle is its surface (m).
+_SURFACE_REACH, _SURFACE_DEPTH = 2.0, 0.1
 _MAX_REACH = 255
 # Maps are often cropped to their outer walls, and a beam that ends just behind one still fits (m).
 _MARGIN = 0.5
@@ -65,6 +66,22 @@ class DistanceField:
 def obstacle_distances(grid_map: GridMap, reach: float) -> DistanceField:
     """Return the map's distances to occupied cells."""
     return DistanceField(grid_map, grid_map.cells == OCCUPIED, reach)
+
+
+@per_map
+def surface_distances(grid_map: GridMap) -> DistanceField:
+    """Return the map's distances to occupied cells that are not deep inside an obstacle.
+
+    Some maps paint all that is out of reach black, and a return that ends in there is no hit.
+    """
+    occupied = grid_map.cells == OCCUPIED
+    inner = occupied.copy()
+    for _ in range(min(max(round(_SURFACE_DEPTH / grid_map.resolution), 1), _MAX_REACH)):
+        for view in (inner, inner.T):
+            view[1:] &= view[:-1]
+            view[:-1] &= view[1:]
+    occupied ^= inner
+    return DistanceField(grid_map, occupied, _SURFACE_REACH)
 
 
 def grid_frame(grid_map: GridMap, corner: tuple[float, float], stride: int = 1) -> Frame:

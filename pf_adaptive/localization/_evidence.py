@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from pf_adaptive._arrays import Floats
-from pf_adaptive.localization._distance_field import USUAL_REACH, obstacle_distances
+from pf_adaptive.localization._distance_field import surface_distances
 from pf_adaptive.localization._grid_map import GridMap
 from pf_adaptive.localization._lidar import Beams, hit_sigma
 from pf_adaptive.localization._ray_casting import RayCaster
@@ -32,7 +32,7 @@ def scan_evidence(grid_map: GridMap, beams: Beams, poses: Floats) -> Floats:
     ranges, bearings = np.hypot(x, y), np.arctan2(y, x)
     mounts = poses[:, 0] + 1j * poses[:, 1] + np.exp(1j * poses[:, 2]) * complex(*beams.origin)
     ends = mounts[:, None] + np.outer(np.exp(1j * poses[:, 2]), x + 1j * y)
-    gaps = obstacle_distances(grid_map, USUAL_REACH).at(ends.real, ends.imag)
+    gaps = surface_distances(grid_map).at(ends.real, ends.imag)
     misses = 1.0 - np.exp(-((gaps / (_MISSING_SIGMAS * hit_sigma(grid_map))) ** 4))
     lidars = np.column_stack([mounts.real, mounts.imag, poses[:, 2]])
     walls = RayCaster(grid_map).cast_fan(lidars, bearings, math.inf)

@@ -8,7 +8,7 @@ from pf_adaptive._arrays import Floats
 from pf_adaptive._compiled import kernel
 from pf_adaptive._errors import InputError
 from pf_adaptive._limits import MAX_RAYS
-from pf_adaptive.localization._distance_field import USUAL_REACH, obstacle_distances
+from pf_adaptive.localization._distance_field import surface_distances
 from pf_adaptive.localization._fast_math import Singles, cos_sin
 from pf_adaptive.localization._grid_map import FREE, GridMap
 from pf_adaptive.localization._likelihood_field import LikelihoodField
@@ -75,7 +75,7 @@ def hit_sigma(grid_map: GridMap) -> float:
 @per_map
 def tempered_field(grid_map: GridMap) -> LikelihoodField:
     """Return the table of one beam's log-likelihood."""
-    distances = obstacle_distances(grid_map, USUAL_REACH)
+    distances = surface_distances(grid_map)
     values = beam_log_likelihoods(distances.levels(), hit_sigma(grid_map))
     return LikelihoodField(distances, values, marked=grid_map.cells == FREE)
 

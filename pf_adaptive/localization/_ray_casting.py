@@ -7,11 +7,10 @@ import numpy as np
 from pf_adaptive._arrays import Floats
 from pf_adaptive._compiled import kernel
 from pf_adaptive.localization._distance_field import (
-    USUAL_REACH,
     DistanceField,
     Frame,
     Squares,
-    obstacle_distances,
+    surface_distances,
     to_cells,
     to_cells_twin,
 )
@@ -26,11 +25,11 @@ class RayCaster:
     """Finds where rays enter an obstacle's cell. A ray that leaves the map meets nothing.
 
     Args:
-        distances: The field of what stops a ray; of the occupied cells by default.
+        distances: The field of what stops a ray; of the obstacles' surfaces by default.
     """
 
     def __init__(self, grid_map: GridMap, distances: DistanceField | None = None) -> None:
-        self._distances = distances or obstacle_distances(grid_map, USUAL_REACH)
+        self._distances = distances or surface_distances(grid_map)
 
     def cast(self, poses: Floats, max_range: float) -> Floats:
         """Return the metres along each pose's heading, shape (N,), up to ``max_range``."""

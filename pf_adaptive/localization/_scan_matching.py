@@ -9,10 +9,9 @@ import numpy as np
 from pf_adaptive._arrays import Floats, wrap_angle
 from pf_adaptive._compiled import helper, kernel
 from pf_adaptive.localization._distance_field import (
-    USUAL_REACH,
     Frame,
     Squares,
-    obstacle_distances,
+    surface_distances,
     to_cells,
     to_cells_twin,
 )
@@ -42,7 +41,7 @@ class Match(NamedTuple):
 
 def match_scan(grid_map: GridMap, beams: Beams, start: Pose, refine: bool = True) -> Match:
     """Minimise Σ d² / (d² + width²) over the end points' distances d to obstacles."""
-    field = obstacle_distances(grid_map, USUAL_REACH)
+    field = surface_distances(grid_map)
     columns, rows, turn, fit = _descend(
         beams.points(_POINTS),
         (float(start.x), float(start.y), float(start.yaw)),

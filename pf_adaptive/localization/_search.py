@@ -12,7 +12,7 @@ from pf_adaptive._arrays import Floats, Indices, wrap_angle
 from pf_adaptive._compiled import kernel
 from pf_adaptive.filtering._cloud import Cloud
 from pf_adaptive.filtering._resampling import systematic, thin
-from pf_adaptive.localization._distance_field import USUAL_REACH, obstacle_distances
+from pf_adaptive.localization._distance_field import surface_distances
 from pf_adaptive.localization._fast_math import Singles
 from pf_adaptive.localization._grid_map import FREE, GridMap, any_in_blocks
 from pf_adaptive.localization._lidar import (
@@ -50,7 +50,7 @@ class _CoarseMap:
         self.stride = max(round(_SPACING / grid_map.resolution), 1)
         self.side = self.stride * grid_map.resolution
         self.margin = math.ceil(_REACH / self.side) + 1
-        field = obstacle_distances(grid_map, USUAL_REACH)
+        field = surface_distances(grid_map)
         gains = beam_log_likelihoods(field.levels(), 1.25 * self.side)
         gains -= gains.min()
         self.nat_per_score = float(gains.max()) / 255

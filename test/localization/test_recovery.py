@@ -18,9 +18,10 @@ from localization_support import (
     scan_from,
     started,
 )
+from scipy.ndimage import binary_fill_holes
 
 from pf_adaptive.divergence import knn_divergence
-from pf_adaptive.localization import Localizer, Pose, Scan, Settings
+from pf_adaptive.localization import GridMap, Localizer, Pose, Scan, Settings
 from pf_adaptive.localization._evidence import scan_evidence
 from pf_adaptive.localization._lidar import Beams
 from pf_adaptive.localization._settings import reference_settings
@@ -103,6 +104,15 @@ def test_a_robot_carried_among_people_is_recovered():
     for index, scan in enumerate(scans):
         scan.ranges[10 * index % 120 :][:54] = 0.4
     assert errors(drive(started(), route, ROUTE, scans), route)[-4:].max() < 0.05
+
+
+def test_a_map_that_is_black_outside_the_walls_is_searched_like_any_other():
+    walled = np.pad(MAP.cells, 200) == 100
+    cells = np.where(binary_fill_holes(walled) & ~walled, 0, 100).astype(np.int8)
+    black = GridMap(cells, MAP.resolution, MAP.origin.compose(Pose(-10.0, -10.0)))
+    assert errors(drive(started(None, black), ROUTE[:4]), ROUTE[:4]).max() < 0.1
+    in_the_black = started(Pose(-5.0, -5.0, 0.0), black, scan_matching=False)
+    assert drive(in_the_black, ROUTE[:1])[0].fit < 0.2
 
 
 def test_the_map_of_another_place_is_never_tracked():
