@@ -1,13 +1,13 @@
 """Fox's claims, judged on the curves."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from pf_adaptive._arrays import Floats
-from pf_adaptive.papers._fox_curves import FIXED, KLD, LIKELIHOOD, Curves, Rule, match
+from pf_adaptive.papers._fox_curves import FIXED, KLD, LIKELIHOOD, Curve, Curves, Match, Rule, match
 from pf_adaptive.papers._intervals import bootstrap_interval, mean_interval
 from pf_adaptive.papers._study import Claim
 
@@ -46,8 +46,8 @@ def judge(
             tempered,
             LIKELIHOOD,
             "That 9% also holds with a tempered sonar model",
-            "The paper's advantage depends on the sensor model. Tempering keeps a well-fitting "
-            "look-alike from filling the likelihood rule's quota with a handful of samples.",
+            "The paper's advantage depends on the sensor model. With a softer one, a small sample "
+            "keeps the true place alive, and the likelihood rule can use a low threshold.",
             rng,
         ),
         best_error_claim(real_time),
@@ -73,7 +73,19 @@ def share_claim(
         f"A mean divergence of {found.level:.2f} nat takes {found.baseline_size:,.0f} of "
         f"{_OWNERS[baseline]} samples"
         + (f", and {found.size:,.0f} of KLD-sampling's." if reached else "."),
-        reason if reached else "KLD-sampling reached that divergence with no setting of the sweep.",
+        reason if reached else _why_unreached(curves[KLD], on),
+    )
+
+
+def _why_unreached(curve: Curve, on: Callable[[Floats], Match]) -> str:
+    text = "KLD-sampling reaches that divergence with no setting of the sweep."
+    kept = curve.routes[curve.lost[:, -1] == 0]
+    if not 0 < len(kept) < len(curve.routes):
+        return text
+    return (
+        f"{text} Even the tightest loses the robot on {len(curve.routes) - len(kept)} of "
+        f"{len(curve.routes)} routes: its bound does not protect a place that has almost no "
+        f"weight. On the other routes, a choice in its favour, it needs {on(kept).percent:.1f}%."
     )
 
 
