@@ -12,6 +12,7 @@ from localizer_support import (
     scan_message,
     starting_at,
 )
+from nav2_support import nav2_params
 
 from pf_adaptive.localization import Pose
 
@@ -65,3 +66,19 @@ def test_without_tf_odometry_comes_from_its_topic_and_mounts_from_parameters(pro
     mounts = {"mount_frames": ["laser"], "mounts": [0.0, 0.0, 0.0]}
     running(robot, start_node, {**starting_at(FRAMES[0].truth), **mounts}, interfaces=False)
     assert is_near(pose_of(robot.drive(FRAMES[:6])[-1]), FRAMES[5].truth)
+
+
+@pytest.mark.usefixtures("interfaces")
+def test_a_nav2_parameter_file_loads_unchanged(probe, start_node, tmp_path):
+    robot = Robot(probe)
+    robot.send_map()
+    node = start_node(LOCALIZER, files=[nav2_params(tmp_path)])
+    assert robot.transition("configure")
+    assert robot.transition("activate")
+    robot.wait_until_ready()
+    assert robot.parameter("laser_model_type") == "likelihood_field"
+    assert "parameter" not in node.output.lower()
+    robot.start_at(FRAMES[0])
+    status = robot.drive(FRAMES[1:5])[-1]
+    assert status["particles"] <= 2000
+    assert is_near(pose_of(status), FRAMES[4].truth)
