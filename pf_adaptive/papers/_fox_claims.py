@@ -39,7 +39,8 @@ def judge(
             tempered,
             FIXED,
             "That 6% also holds with a tempered sonar model",
-            "A softer model lets a smaller fixed filter find the robot.",
+            "A softer model lets a smaller fixed filter find the robot. It is credited with the "
+            "least size that reaches the level, even if a larger one loses a run.",
             rng,
         ),
         share_claim(
@@ -136,8 +137,8 @@ def _lowest(statement: str, errors: Mapping[Rule, Floats], reason: str) -> Claim
     for rule in (LIKELIHOOD, FIXED):
         low, high = mean_interval(best[rule] - best[KLD])
         rivals.append(
-            f"{_OWNERS[rule]} is {best[rule].mean():.0f} cm ({low:+.0f} to {high:+.0f} on ours, "
-            "route by route)"
+            f"{_OWNERS[rule]} is {best[rule].mean():.0f} cm (paired difference {low:+.0f} to "
+            f"{high:+.0f})"
         )
     return Claim(
         statement,

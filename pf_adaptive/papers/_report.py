@@ -1,5 +1,6 @@
 """Writes studies as figures, CSV files, ``summary.json`` and ``report.html``."""
 
+import math
 import numbers
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -105,6 +106,8 @@ def _paper_value(claim: Claim) -> str:
 
 
 def _our_value(claim: Claim) -> str:
+    if math.isnan(claim.measured):
+        return "no figure"
     return f"{_cell(claim.measured)} {claim.unit}".strip()
 
 
