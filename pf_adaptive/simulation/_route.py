@@ -46,7 +46,8 @@ class Roadmap:
     def drive(self, rng: np.random.Generator) -> Iterator[Pose]:
         """Yield a random start and then, without end, the pose after each step."""
         place = int(rng.integers(len(self._places)))
-        pose = Pose(*self._places[place, :2].tolist(), rng.uniform(-math.pi, math.pi))
+        x, y = self._places[place, :2].tolist()
+        pose = Pose(x, y, rng.uniform(-math.pi, math.pi))
         yield pose
         while True:
             path = self._errand(place, rng)
@@ -64,7 +65,8 @@ class Roadmap:
 
     def _follow(self, pose: Pose, path: Floats) -> list[Pose]:
         """Head for the farthest point in sight within the look-ahead, until the path ends."""
-        steps, aim = [], 0
+        steps: list[Pose] = []
+        aim = 0
         while True:
             while aim + 1 < len(path) and (
                 _gap(pose, path[aim]) < 1e-9 or self._in_sight(pose, path[aim + 1])

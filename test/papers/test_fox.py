@@ -107,6 +107,8 @@ def test_the_scenarios_run_the_studys_filters(name, cost):
 
 def test_a_quick_run(tmp_path):
     results = reproduce_quickly("fox", tmp_path)
+    for claim in results.claims:  # An interval with no upper end has null there.
+        claim["interval"] = [math.inf if end is None else end for end in claim["interval"]]
     tables = ["divergence", "real_time", "tempered", "demo", "runs"]
     results.check_files(["clouds", "divergence", "real_time"], tables)
 
