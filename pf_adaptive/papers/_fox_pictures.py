@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from pf_adaptive._arrays import Floats
 from pf_adaptive.localization._grid_map import FREE, OCCUPIED
@@ -87,3 +87,4 @@ def _draw(
     axes.set_ylim(bottom=min(least, 0.0) - linear_within / 5 if linear_within else least / 2)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+        axis.set_minor_formatter(NullFormatter())

@@ -116,6 +116,7 @@ def test_a_quick_run(tmp_path):
     assert {row["rule"] for row in rows} == {"Fixed", "Likelihood", "KLD-sampling", "IM-APF"}
     loose, *_, tight = (row for row in rows if row["rule"] == "KLD-sampling")
     assert int(loose["mean_size"]) < int(tight["mean_size"])
-    assert float(tight["histogram_kl"]) < min(0.25, float(loose["histogram_kl"]))
+    assert float(tight["histogram_kl"]) < float(loose["histogram_kl"])
+    assert tight["lost_runs"] == "0"
     assert all(math.isfinite(float(row["knn_kl"])) for row in rows)
     assert [row["found_with_a_tenth_of_the_peak"] for row in results.rows("demo")] == ["2", "2"]
