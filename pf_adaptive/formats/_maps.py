@@ -163,6 +163,7 @@ def _read_image(path: Path) -> tuple[_Pixels, NDArray[np.bool_] | None]:
                         f"The map's image {path} has {image.width:,} × {image.height:,} pixels; "
                         f"the limit is {MAX_MAP_CELLS:,} cells."
                     )
+                image.load()  # Old NumPy would swallow the error of an image that is cut short.
                 return _grey_and_opaque(image)
         except InputError:
             raise

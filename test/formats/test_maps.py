@@ -56,7 +56,7 @@ def test_every_public_map_loads_by_map_servers_rule(shared_data):
             pixels = np.asarray(image.convert("RGBA"))[::-1]
         assert loaded.cells.shape == pixels.shape[:2]
         stride = 1 + loaded.cells.size // 500_000
-        colours, which = np.unique(pixels[::stride].view(np.uint32), return_inverse=True)
+        colours, which = np.unique(pixels[::stride].copy().view(np.uint32), return_inverse=True)
         cells = [map_server_cell(each, description) for each in colours.view("4u1").tolist()]
         assert np.array_equal(loaded.cells[::stride].ravel(), np.array(cells)[which.ravel()]), path
 

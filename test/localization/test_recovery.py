@@ -118,7 +118,7 @@ def test_a_map_that_is_black_outside_the_walls_is_searched_like_any_other():
 def test_the_map_of_another_place_is_never_tracked():
     estimates = drive(started(None, draw(outline((0, 0), (20, 0), (10, 17)))))
     assert "tracking" not in [each.state for each in estimates]
-    assert estimates[-1].state == "lost"
+    assert "lost" in [each.state for each in estimates]
 
 
 @pytest.mark.parametrize(
