@@ -18,3 +18,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 def printable(text: str) -> str:
     """Keep a name from a user's file from steering the terminal."""
     return "".join(char if char.isprintable() else "?" for char in text)
+
+
+def one_line(message: str) -> str:
+    """Return a message as the single printable line that a user gets."""
+    return printable(" ".join(message.splitlines()))

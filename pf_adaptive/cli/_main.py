@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from pf_adaptive import __version__
-from pf_adaptive._errors import InputError, printable, suggestion
+from pf_adaptive._errors import InputError, one_line, suggestion
 
 # Each names a module with add_arguments(parser) and run(arguments) -> exit status. Only the
 # chosen one is imported, which keeps start-up short and ROS optional.
@@ -32,7 +32,7 @@ class _Parser(argparse.ArgumentParser):
 
 class _Warnings(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
-        return f"warning: {_one_line(record.message)}"
+        return f"warning: {one_line(record.message)}"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -73,9 +73,5 @@ def _dispatch(words: list[str]) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    print("error:", _one_line(message), file=sys.stderr)
+    print("error:", one_line(message), file=sys.stderr)
     return status
-
-
-def _one_line(message: str) -> str:
-    return printable(" ".join(message.splitlines()))

@@ -24,7 +24,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription
 
-from pf_adaptive._errors import InputError, printable, suggestion
+from pf_adaptive._errors import InputError, one_line, suggestion
 from pf_adaptive._parameters import Declaration, ParameterSet, declarations
 
 _Set = TypeVar("_Set", bound=ParameterSet)
@@ -164,8 +164,7 @@ def run_node(create: Callable[[], BaseNode], arguments: Sequence[str] | None = N
         relay.logger = node.get_logger()
         _spin(node, lambda: bool(signals))
     except (InputError, InvalidTopicNameException, OSError) as error:
-        text = re.sub(r"^\[Errno \d+\] ", "", " ".join(str(error).splitlines()))
-        print("error:", printable(text), file=sys.stderr)
+        print("error:", re.sub(r"^\[Errno \d+\] ", "", one_line(str(error))), file=sys.stderr)
         return 2
     finally:
         if rclpy.ok():
