@@ -16,7 +16,6 @@ from pf_adaptive.papers._study import Claim, Picture, Table
 # Arrays of estimates end with an axis in this order.
 PAPERS, OURS = range(2)
 ESTIMATORS = ("The paper's estimator", "Our estimator")
-RED, BLUE, GREEN = "#d1495b", "#2f6fd0", "#2a9d5c"
 
 
 @dataclass(frozen=True)

@@ -5,18 +5,16 @@ import numpy as np
 from pf_adaptive._arrays import Floats
 from pf_adaptive.evaluation._sweep import Sweep
 from pf_adaptive.papers._chou_common import (
-    BLUE,
     ESTIMATORS,
     OURS,
     PAPERS,
-    RED,
     Findings,
     both_estimates,
     sir_clouds,
 )
 from pf_adaptive.papers._chou_models import OffsetModel, artificial_dynamics, without_offset
 from pf_adaptive.papers._intervals import bootstrap_interval
-from pf_adaptive.papers._pictures import PAPER_COLOUR, new_figure, to_picture
+from pf_adaptive.papers._pictures import BLUE, PAPER_COLOUR, RED, new_figure, to_picture
 from pf_adaptive.papers._study import Claim, Picture, Table
 from pf_adaptive.papers._systems import simulate
 

@@ -13,17 +13,15 @@ from pf_adaptive.filtering._gaussian import Gaussian
 from pf_adaptive.filtering._gaussian_filters import KalmanFilter
 from pf_adaptive.papers import _chou_models as models
 from pf_adaptive.papers._chou_common import (
-    BLUE,
     ESTIMATORS,
     OURS,
     PAPERS,
-    RED,
     Findings,
     both_estimates,
     sir_clouds,
 )
 from pf_adaptive.papers._intervals import bootstrap_interval, mean_interval
-from pf_adaptive.papers._pictures import PAPER_COLOUR, new_figure, to_picture
+from pf_adaptive.papers._pictures import BLUE, PAPER_COLOUR, RED, new_figure, to_picture
 from pf_adaptive.papers._study import Claim, Picture, Table
 from pf_adaptive.papers._systems import simulate
 

@@ -6,12 +6,9 @@ from scipy import stats
 from pf_adaptive._arrays import Floats
 from pf_adaptive.evaluation._sweep import Sweep
 from pf_adaptive.papers._chou_common import (
-    BLUE,
     ESTIMATORS,
-    GREEN,
     OURS,
     PAPERS,
-    RED,
     Findings,
     both_estimates,
     sir_clouds,
@@ -25,7 +22,7 @@ from pf_adaptive.papers._chou_models import (
     without_offset,
 )
 from pf_adaptive.papers._intervals import bootstrap_interval, mean_interval
-from pf_adaptive.papers._pictures import PAPER_COLOUR, new_figure, to_picture
+from pf_adaptive.papers._pictures import BLUE, GREEN, PAPER_COLOUR, RED, new_figure, to_picture
 from pf_adaptive.papers._study import Claim, Picture, Table
 from pf_adaptive.papers._systems import simulate
 

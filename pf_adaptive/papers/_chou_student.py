@@ -9,9 +9,9 @@ from pf_adaptive._arrays import Floats
 from pf_adaptive.divergence._knn import knn_divergence, nearest_different_divergence
 from pf_adaptive.evaluation._sweep import Sweep
 from pf_adaptive.filtering._cloud import Cloud
-from pf_adaptive.papers._chou_common import BLUE, ESTIMATORS, OURS, PAPERS, RED, Findings
+from pf_adaptive.papers._chou_common import ESTIMATORS, OURS, PAPERS, Findings
 from pf_adaptive.papers._intervals import bootstrap_interval
-from pf_adaptive.papers._pictures import PAPER_COLOUR, new_figure, to_picture
+from pf_adaptive.papers._pictures import BLUE, PAPER_COLOUR, RED, new_figure, to_picture
 from pf_adaptive.papers._study import Claim, Picture, Table
 
 # Degrees of freedom ν. The estimates' second axis has one more entry, for a second normal sample.

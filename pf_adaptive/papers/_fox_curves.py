@@ -9,6 +9,7 @@ import numpy as np
 from pf_adaptive._arrays import Floats
 from pf_adaptive.localization._settings import Settings
 from pf_adaptive.papers._fox_runs import Trace
+from pf_adaptive.papers._pictures import BLUE, GREEN, RED
 
 # The paper compares the rules where their mean divergence falls to this (nat).
 LEVEL = 0.25
@@ -24,10 +25,10 @@ class Rule:
     colour: str
 
 
-FIXED = Rule("fixed", "Fixed", "max_particles", "#2a9d5c")
+FIXED = Rule("fixed", "Fixed", "max_particles", GREEN)
 LIKELIHOOD = Rule("likelihood", "Likelihood", "likelihood_threshold", "#e09f3e")
-KLD = Rule("kld", "KLD-sampling", "pf_err", "#2f6fd0")
-IM_APF = Rule("im_apf", "IM-APF", "im_apf_bound", "#d1495b")
+KLD = Rule("kld", "KLD-sampling", "pf_err", BLUE)
+IM_APF = Rule("im_apf", "IM-APF", "im_apf_bound", RED)
 
 # Each rule's values, from the cheapest to the dearest.
 Grid = Mapping[Rule, Sequence[float]]

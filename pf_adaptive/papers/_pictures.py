@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from pf_adaptive.papers._study import Picture
 
+RED, BLUE, GREEN = "#d1495b", "#2f6fd0", "#2a9d5c"
 PAPER_COLOUR = "#5b6880"
 
 

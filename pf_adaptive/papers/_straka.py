@@ -10,7 +10,7 @@ from pf_adaptive.evaluation._sweep import Sweep
 from pf_adaptive.filtering._im_apf import ImApf
 from pf_adaptive.filtering._rules import FixedSize
 from pf_adaptive.papers._intervals import bootstrap_interval, mean_interval
-from pf_adaptive.papers._pictures import PAPER_COLOUR, new_figure, to_picture
+from pf_adaptive.papers._pictures import BLUE, GREEN, PAPER_COLOUR, RED, new_figure, to_picture
 from pf_adaptive.papers._straka_model import STEPS
 from pf_adaptive.papers._straka_runs import EXCESS, SIZE, SQUARED_ERROR, score
 from pf_adaptive.papers._study import Claim, Picture, Study, Table
@@ -18,7 +18,7 @@ from pf_adaptive.papers._study import Claim, Picture, Study, Table
 _ADAPTIVE, _SINGLE_PILOT = "IM-APF", "IM-APF, single pilot"
 _FIXED, _DOUBLED = "Fixed, mean size", "Fixed, twice the mean size"
 _SIZES = {_FIXED: "the same mean size", _DOUBLED: "twice the mean size"}
-_COLOURS = {_ADAPTIVE: "#d1495b", _SINGLE_PILOT: "#edae49", _FIXED: "#2a9d5c", _DOUBLED: "#2f6fd0"}
+_COLOURS = {_ADAPTIVE: RED, _SINGLE_PILOT: "#edae49", _FIXED: GREEN, _DOUBLED: BLUE}
 _RULE = ImApf(bound=1.0, confidence=0.99, pilot=100)
 # The paper's table: the mean squared error, and the variance of the squared error.
 _PAPER = {_ADAPTIVE: (0.555, 31.868), _FIXED: (0.748, 131.795), _DOUBLED: (0.588, 86.854)}

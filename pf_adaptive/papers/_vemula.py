@@ -10,7 +10,7 @@ import numpy as np
 from pf_adaptive._arrays import Floats
 from pf_adaptive.evaluation._sweep import Sweep
 from pf_adaptive.papers._intervals import bootstrap_interval
-from pf_adaptive.papers._pictures import PAPER_COLOUR, new_figure, to_picture
+from pf_adaptive.papers._pictures import BLUE, GREEN, PAPER_COLOUR, RED, new_figure, to_picture
 from pf_adaptive.papers._study import Claim, Picture, Study, Table
 from pf_adaptive.papers._vemula_models import BEARINGS_STEPS, GROWTH_STEPS, bearings_only, growth
 from pf_adaptive.papers._vemula_runs import (
@@ -32,7 +32,7 @@ _Scores = Mapping[str, Floats]
 
 _UNIVARIATE = Example("univariate", growth, (0,), GROWTH_STEPS, ancestors=500)
 _BEARINGS = Example("bearings only", bearings_only, (0, 2), BEARINGS_STEPS, ancestors=10_000)
-_COLOURS = {EKF: "#2f6fd0", UKF: "#2a9d5c", GPF: "#d1495b", BEST: PAPER_COLOUR}
+_COLOURS = {EKF: BLUE, UKF: GREEN, GPF: RED, BEST: PAPER_COLOUR}
 
 
 @dataclass(frozen=True)
