@@ -46,7 +46,8 @@ class Health:
         """
         self.fit = fit
         # One warning sign keeps a place from being confirmed; it takes both to unsettle a track.
-        if (doubt > REAL_DOUBT) + relocated > (self.state == TRACKING):
+        signs = (doubt > REAL_DOUBT, relocated)
+        if all(signs) if self.state == TRACKING else any(signs):
             self._settled_updates = 0
         self._advance(cluster, fit < LOST_SCAN_FIT or doubt > GRAVE_DOUBT)
         if outdone:

@@ -62,11 +62,11 @@ class Rivals:
         ]
         poses = np.reshape([rival.match.pose for rival in rivals], (-1, 3))
         leads = scan_evidence(self._grid_map, beams, poses) - track_evidence
-        scored = [
-            _Rival(rival.match, rival.log_odds + lead - _LEAST_LEAD, rival.scans + 1)
-            for rival, lead in zip(rivals, leads.tolist(), strict=True)
-            if lead > -_LEAST_LEAD and rival.log_odds + lead - _LEAST_LEAD > -_KIDNAP_COST
-        ]
+        scored = []
+        for rival, lead in zip(rivals, leads.tolist(), strict=True):
+            log_odds = rival.log_odds + lead - _LEAST_LEAD
+            if lead > -_LEAST_LEAD and log_odds > -_KIDNAP_COST:
+                scored.append(_Rival(rival.match, log_odds, rival.scans + 1))
         self._rivals = sorted(scored, key=lambda rival: -rival.log_odds)[:_MOST_RIVALS]
 
     def take_over(self, least_fit: float) -> tuple[Match, Cloud] | None:
