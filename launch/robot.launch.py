@@ -2,8 +2,8 @@
 
 from launch import LaunchDescription
 
-from pf_adaptive.ros._launch import launch_description
-from pf_adaptive.ros._onboard_plan import OnboardArguments, onboard_plan
+from pf_adaptive.ros.launch_actions import launch_description
+from pf_adaptive.scenarios.real_robot_plan import OnboardArguments, onboard_plan
 
 
 def generate_launch_description() -> LaunchDescription:

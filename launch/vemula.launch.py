@@ -2,9 +2,9 @@
 
 from launch import LaunchDescription
 
-from pf_adaptive.ros._launch import launch_description
-from pf_adaptive.ros._scenario import Arguments
-from pf_adaptive.ros._scenario_plan import scenario_plan
+from pf_adaptive.ros.launch_actions import launch_description
+from pf_adaptive.scenarios.scenario import Arguments
+from pf_adaptive.scenarios.scenario_plan import scenario_plan
 
 
 def generate_launch_description() -> LaunchDescription:

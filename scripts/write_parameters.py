@@ -11,12 +11,12 @@ import sys
 from pathlib import Path
 
 from pf_adaptive._parameters import declarations
-from pf_adaptive.formats._inputs import InputSettings
-from pf_adaptive.formats._node_settings import READ_AT_CONFIGURE, NodeSettings
-from pf_adaptive.localization._settings import Settings
-from pf_adaptive.ros import _node_parameters as nodes
-from pf_adaptive.ros._onboard_plan import OnboardArguments
-from pf_adaptive.ros._scenario import Arguments, RobotArguments
+from pf_adaptive.localization.node_settings import READ_AT_CONFIGURE, NodeSettings
+from pf_adaptive.localization.settings import Settings
+from pf_adaptive.scenarios import node_parameters as nodes
+from pf_adaptive.scenarios.real_robot_plan import OnboardArguments
+from pf_adaptive.scenarios.scenario import Arguments, RobotArguments
+from pf_adaptive.sensing.input_settings import InputSettings
 
 INTRODUCTION = """\
 # Parameters, topics and frames

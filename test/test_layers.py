@@ -1,4 +1,4 @@
-"""A folder imports only from those before it, and only ros/ needs ROS."""
+"""The layout's rules: the order of the folders, the underscore, and where ROS may be imported."""
 
 import ast
 import subprocess
@@ -14,13 +14,18 @@ LAYERS = [
     "divergence",
     "localization",
     "simulation",
+    "sensing",
     "formats",
+    "reports",
+    "sweeps",
     "evaluation",
     "papers",
+    "scenarios",
     "ros",
     "cli",
 ]
 PACKAGE = Path(pf_adaptive.__file__).parent
+CHECKOUT = Path(__file__).resolve().parents[1]
 SOURCES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__main__.py"})
 
 
@@ -67,8 +72,50 @@ def test_only_the_ros_folder_imports_ros():
     assert found == []
 
 
-def test_every_module_is_private():
-    assert [source.name for source in SOURCES if not source.name.startswith("_")] == []
+def may_import(place, name):
+    """Whether code in the package ``place`` may import ``name``. Both are dotted."""
+    parts, inside = name.split("."), place.split(".")
+    return all(
+        inside[:depth] == parts[:depth]
+        for depth, part in enumerate(parts)
+        if part.startswith("_") and not part.endswith("__")
+    )
+
+
+@pytest.mark.parametrize(
+    ("place", "name", "allowed"),
+    [
+        ("a.b", "a.b._c.D", True),
+        ("a.b.inner", "a.b._c.D", True),
+        ("a.other", "a.b.c.D", True),
+        ("a", "a.b._c.D", False),
+        ("a.other", "a.b._c", False),
+        ("a.b", "a.b.c._helper", False),
+    ],
+)
+def test_what_the_underscore_means(place, name, allowed):
+    assert may_import(place, name) == allowed
+
+
+def test_what_begins_with_an_underscore_stays_in_its_folder():
+    places = {
+        source: ".".join(source.parent.relative_to(PACKAGE.parent).parts) for source in SOURCES
+    }
+    for pattern in ("launch/*.py", "examples/*.py", "scripts/nodes/*"):
+        places.update(dict.fromkeys(CHECKOUT.glob(pattern), "outside"))
+    places.update(dict.fromkeys(CHECKOUT.glob("scripts/*.py"), "pf_adaptive"))  # Its own tools.
+    trespasses = [
+        (source.name, name)
+        for source, place in places.items()
+        for name in imports(source)
+        if name.startswith("pf_adaptive.") and not may_import(place, name)
+    ]
+    assert trespasses == []
+
+
+def test_every_folder_states_its_job():
+    starts = {source.parent / "__init__.py" for source in SOURCES}
+    assert [start for start in starts if not ast.get_docstring(ast.parse(start.read_bytes()))] == []
 
 
 @pytest.mark.parametrize("missing", ["rclpy", "numba"])
@@ -83,7 +130,7 @@ def test_the_rest_imports_without(missing):
     assert result.returncode == 0, result.stderr
 
 
-def test_without_numba_the_twins_take_over_with_one_warning():
+def test_without_numba_the_numpy_kernels_take_over_with_one_warning():
     program = (
         "import sys; sys.modules['numba'] = None\n"
         "from pf_adaptive.localization import Localizer\n"

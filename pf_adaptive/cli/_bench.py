@@ -8,14 +8,14 @@ from tqdm import tqdm
 
 from pf_adaptive._errors import InputError
 from pf_adaptive.cli._options import add_map_argument, add_parameter_arguments, chosen_map
-from pf_adaptive.evaluation._bench_accuracy import Building, accuracy_figures, run_cases
-from pf_adaptive.evaluation._bench_drift import DRIFTS, tracking_rms
-from pf_adaptive.evaluation._bench_speed import speed_figures
-from pf_adaptive.evaluation._results import text_table
-from pf_adaptive.formats._output import check_results_folder, results_folder, write_summary
-from pf_adaptive.formats._parameter_files import load_settings
-from pf_adaptive.formats._recordings import open_recording
-from pf_adaptive.formats._trajectories import read_tum
+from pf_adaptive.evaluation.benchmarks.accuracy import Building, accuracy_figures, run_cases
+from pf_adaptive.evaluation.benchmarks.drift import DRIFTS, tracking_rms
+from pf_adaptive.evaluation.benchmarks.speed import speed_figures
+from pf_adaptive.evaluation.comparison.results import text_table
+from pf_adaptive.formats.output import check_results_folder, results_folder, write_summary
+from pf_adaptive.formats.parameter_files import load_settings
+from pf_adaptive.formats.recordings import open_recording
+from pf_adaptive.formats.trajectories import read_tum
 
 _SEEDS, _TRIALS = 5, 20
 _QUICK_SEEDS, _QUICK_TRIALS = 1, 5

@@ -13,7 +13,8 @@ from pf_adaptive.cli._reference_options import (
     model_in_words,
     reference_size,
 )
-from pf_adaptive.evaluation._bag_clouds import (
+from pf_adaptive.evaluation.comparison.report import warnings_of, write_comparison
+from pf_adaptive.evaluation.recorded.clouds import (
     CloudTopic,
     find_clouds,
     find_filters,
@@ -21,23 +22,22 @@ from pf_adaptive.evaluation._bag_clouds import (
     find_truth,
     second_run,
 )
-from pf_adaptive.evaluation._bag_evaluation import (
+from pf_adaptive.evaluation.recorded.evaluation import (
     Evaluation,
     Subject,
     against_computed,
     against_recorded,
     usable_truth,
 )
-from pf_adaptive.evaluation._comparison_report import warnings_of, write_comparison
-from pf_adaptive.evaluation._starts import Start
-from pf_adaptive.formats._bags import Bag, open_bag
-from pf_adaptive.formats._maps import load_map
-from pf_adaptive.formats._output import check_results_folder, explain_full_disk, results_folder
-from pf_adaptive.formats._parameter_files import load_settings
-from pf_adaptive.formats._recordings import map_in, open_recording
-from pf_adaptive.formats._trajectories import read_tum
-from pf_adaptive.localization._grid_map import GridMap
-from pf_adaptive.localization._settings import Settings, reference_settings
+from pf_adaptive.evaluation.recorded.starts import Start
+from pf_adaptive.formats.bags.reader import Bag, open_bag
+from pf_adaptive.formats.maps import load_map
+from pf_adaptive.formats.output import check_results_folder, explain_full_disk, results_folder
+from pf_adaptive.formats.parameter_files import load_settings
+from pf_adaptive.formats.recordings import map_in, open_recording
+from pf_adaptive.formats.trajectories import read_tum
+from pf_adaptive.localization.maps.grid import GridMap
+from pf_adaptive.localization.settings import Settings, reference_settings
 
 _log = logging.getLogger("pf_adaptive")
 

@@ -16,8 +16,8 @@ from pf_adaptive.divergence import (
     knn_divergence,
     nearest_different_divergence,
 )
-from pf_adaptive.filtering._cloud import Cloud
-from pf_adaptive.formats._clouds import load_cloud
+from pf_adaptive.filtering.cloud import Cloud
+from pf_adaptive.formats.clouds import load_cloud
 
 _NEIGHBOUR_METHODS = {"knn": knn_divergence, "nearest-different": nearest_different_divergence}
 

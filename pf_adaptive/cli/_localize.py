@@ -13,19 +13,19 @@ from tqdm.contrib.logging import logging_redirect_tqdm
 
 from pf_adaptive._errors import InputError
 from pf_adaptive.cli import _options as options
-from pf_adaptive.evaluation._track_report import TrackReport, Trajectory
-from pf_adaptive.formats._output import (
+from pf_adaptive.formats.output import (
     check_results_folder,
     results_folder,
     whole_file,
     write_csv,
     write_summary,
 )
-from pf_adaptive.formats._parameter_files import load_settings
-from pf_adaptive.formats._recordings import Recording, open_recording
-from pf_adaptive.formats._trajectories import read_tum, tum_line
-from pf_adaptive.localization._localizer import Estimate, Localizer
-from pf_adaptive.localization._pose import POSE_NAMES
+from pf_adaptive.formats.parameter_files import load_settings
+from pf_adaptive.formats.recordings import Recording, open_recording
+from pf_adaptive.formats.trajectories import read_tum, tum_line
+from pf_adaptive.localization.localizer import Estimate, Localizer
+from pf_adaptive.localization.pose import POSE_NAMES
+from pf_adaptive.reports.track_report import TrackReport, Trajectory
 
 _log = logging.getLogger("pf_adaptive")
 _FILES = ("trajectory.tum", "steps.csv", "summary.json", "report.html")

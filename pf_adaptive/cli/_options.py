@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from pf_adaptive._errors import InputError
-from pf_adaptive.formats._maps import check_start, load_map
-from pf_adaptive.formats._recordings import Recording
-from pf_adaptive.localization._grid_map import GridMap
-from pf_adaptive.localization._pose import Pose
+from pf_adaptive.formats.maps import check_start, load_map
+from pf_adaptive.formats.recordings import Recording
+from pf_adaptive.localization.maps.grid import GridMap
+from pf_adaptive.localization.pose import Pose
 
 
 def number(minimum: float = -math.inf, strict: bool = False) -> Callable[[str], float]:

@@ -5,8 +5,8 @@ import argparse
 from pf_adaptive._errors import InputError
 from pf_adaptive._limits import MAX_PARTICLES
 from pf_adaptive.cli._options import whole_number
-from pf_adaptive.localization._settings import Settings
-from pf_adaptive.simulation._filters import REFERENCE_PARTICLES
+from pf_adaptive.localization.settings import Settings
+from pf_adaptive.simulation.filter_settings import REFERENCE_PARTICLES
 
 _FEWEST = 1_000
 

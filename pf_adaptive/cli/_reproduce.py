@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pf_adaptive._errors import InputError
 from pf_adaptive.cli._sweep_options import add_sweep_arguments, open_sweep
-from pf_adaptive.formats._output import check_results_folder, results_folder
-from pf_adaptive.papers._report import closing_text, write_studies
+from pf_adaptive.formats.output import check_results_folder, results_folder
+from pf_adaptive.papers.report import closing_text, write_studies
 
 _PAPERS = ("fox", "straka", "chou", "vemula")
 
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
     options = {"fox": {"measured_time": arguments.measured_time}}
     with open_sweep(arguments) as sweep:
         studies = {
-            paper: import_module(f"pf_adaptive.papers._{paper}").reproduce(
+            paper: import_module(f"pf_adaptive.papers.{paper}.experiments").reproduce(
                 sweep, arguments.quick, arguments.seed, **options.get(paper, {})
             )
             for paper in papers

@@ -6,11 +6,11 @@ from importlib.util import find_spec
 
 from pf_adaptive._errors import InputError
 from pf_adaptive._parameters import ParameterSet, declarations
-from pf_adaptive.ros._onboard_plan import OnboardArguments, onboard_plan
-from pf_adaptive.ros._plan import as_text
-from pf_adaptive.ros._runner import run_plan
-from pf_adaptive.ros._scenario import RobotArguments, scenario_files
-from pf_adaptive.ros._scenario_plan import scenario_plan
+from pf_adaptive.scenarios.plan import as_text
+from pf_adaptive.scenarios.real_robot_plan import OnboardArguments, onboard_plan
+from pf_adaptive.scenarios.runner import run_plan
+from pf_adaptive.scenarios.scenario import RobotArguments, scenario_files
+from pf_adaptive.scenarios.scenario_plan import scenario_plan
 
 _ROBOT = "robot"
 

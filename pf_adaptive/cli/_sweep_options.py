@@ -2,7 +2,7 @@
 
 import argparse
 
-from pf_adaptive.evaluation._sweep import Sweep
+from pf_adaptive.sweeps.sweep import Sweep
 
 
 def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:

@@ -15,13 +15,13 @@ from pf_adaptive.cli._reference_options import (
     reference_size,
 )
 from pf_adaptive.cli._sweep_options import add_sweep_arguments, open_sweep
-from pf_adaptive.evaluation import _tuning_report as report
-from pf_adaptive.evaluation._trials import Course
-from pf_adaptive.evaluation._tuning import RULES, Goal, tune
-from pf_adaptive.formats._output import check_results_folder, results_folder
-from pf_adaptive.formats._parameter_files import load_settings
-from pf_adaptive.formats._recordings import open_recording
-from pf_adaptive.localization._readings import Scan, SonarSweep
+from pf_adaptive.evaluation.tuning import report
+from pf_adaptive.evaluation.tuning.search import RULES, Goal, tune
+from pf_adaptive.evaluation.tuning.trials import Course
+from pf_adaptive.formats.output import check_results_folder, results_folder
+from pf_adaptive.formats.parameter_files import load_settings
+from pf_adaptive.formats.recordings import open_recording
+from pf_adaptive.localization.readings import Scan, SonarSweep
 
 _COSTS = {"particles": "particles", "time": "cpu_ms"}
 _log = logging.getLogger("pf_adaptive")

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pf_adaptive._arrays import Floats, wrap_angle
 from pf_adaptive.divergence._neighbours import nearest
-from pf_adaptive.divergence._pairing import even_draw, modulo
+from pf_adaptive.divergence.common_form import even_draw, modulo
 
 _SAMPLE_SIZE = 200
 _NEIGHBOURS = 8

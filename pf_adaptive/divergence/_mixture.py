@@ -7,7 +7,7 @@ import numpy as np
 
 from pf_adaptive._arrays import Floats
 from pf_adaptive._compiled import helper, kernel
-from pf_adaptive.filtering._gaussian import Gaussian
+from pf_adaptive.filtering.gaussian import Gaussian
 
 # Pairs of a state and a component that NumPy holds at once: few enough to stay in the cache.
 _PAIRS = 2**16

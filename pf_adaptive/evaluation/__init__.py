@@ -1,3 +1,3 @@
-"""Comparing filters with a reference, sweeps and reports. The commands are its interface."""
+"""Measures filters. The commands and the monitor node are its interface."""
 
 __all__: list[str] = []

@@ -8,9 +8,9 @@ import numpy as np
 
 from pf_adaptive._arrays import Floats, Indices
 from pf_adaptive._errors import InputError
-from pf_adaptive.filtering._cloud import Cloud, angular_axes
-from pf_adaptive.filtering._model import Model
-from pf_adaptive.filtering._resampling import Resampler, systematic
+from pf_adaptive.filtering.cloud import Cloud, angular_axes
+from pf_adaptive.filtering.model import Model
+from pf_adaptive.filtering.resampling import Resampler, systematic
 
 _MIXTURE_ANCESTORS = 64
 _TREE_POINTS = 4_000

@@ -1,1 +1,1 @@
-"""Maps, recordings, clouds and trajectories as files."""
+"""Files: maps, tables, parameter files, recordings and results."""

@@ -17,10 +17,10 @@ import numpy as np
 from pf_adaptive._arrays import Floats
 from pf_adaptive._errors import InputError
 from pf_adaptive._limits import MAX_LINE_CHARACTERS, MAX_RAYS
-from pf_adaptive.formats._text import encoding_of
 from pf_adaptive.formats._unpacking import check_unpacked_size
-from pf_adaptive.localization._pose import Pose
-from pf_adaptive.localization._readings import Scan
+from pf_adaptive.formats.text import encoding_of
+from pf_adaptive.localization.pose import Pose
+from pf_adaptive.localization.readings import Scan
 
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}
 # A log may hold each scan in several forms. The first form present is read, for each lidar.

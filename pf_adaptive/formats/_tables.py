@@ -13,7 +13,7 @@ import numpy as np
 from pf_adaptive._arrays import Floats
 from pf_adaptive._errors import InputError
 from pf_adaptive._limits import MAX_TABLE_BYTES
-from pf_adaptive.formats._text import read_text
+from pf_adaptive.formats.text import read_text
 
 _log = logging.getLogger("pf_adaptive")
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": None})

@@ -1,8 +1,13 @@
 """The sample-size rule that a set of parameters asks for."""
 
-from pf_adaptive.filtering._im_apf import ImApf
-from pf_adaptive.filtering._rules import FixedSize, KldSampling, LikelihoodRule, SampleSizeRule
-from pf_adaptive.localization._settings import Settings
+from pf_adaptive.filtering.sample_size.im_apf import ImApf
+from pf_adaptive.filtering.sample_size.rules import (
+    FixedSize,
+    KldSampling,
+    LikelihoodRule,
+    SampleSizeRule,
+)
+from pf_adaptive.localization.settings import Settings
 
 
 def sample_size_rule(settings: Settings) -> SampleSizeRule:

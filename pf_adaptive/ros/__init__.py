@@ -1,3 +1,3 @@
-"""ROS 2 nodes and the plans that start them. It has no Python interface."""
+"""The ROS 2 nodes, and what they share. It has no Python interface."""
 
 __all__: list[str] = []

@@ -1,4 +1,4 @@
-"""Builds ROS messages. Reading them is in ``formats._messages``, which also serves bags."""
+"""Builds ROS messages. Reading them is in ``sensing.messages``, which also serves bags."""
 
 import math
 import struct
@@ -15,10 +15,10 @@ from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
 from pf_adaptive._arrays import Floats
-from pf_adaptive.filtering._cloud import Cloud
-from pf_adaptive.formats._messages import encode_cloud
-from pf_adaptive.localization._grid_map import GridMap
-from pf_adaptive.localization._pose import Pose
+from pf_adaptive.filtering.cloud import Cloud
+from pf_adaptive.localization.maps.grid import GridMap
+from pf_adaptive.localization.pose import Pose
+from pf_adaptive.sensing.messages import encode_cloud
 
 # Where x, y and yaw lie in a message's 6 × 6 covariance.
 PLANAR_BLOCK = np.ix_((0, 1, 5), (0, 1, 5))

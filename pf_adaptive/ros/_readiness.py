@@ -6,8 +6,8 @@ from functools import partial
 from rclpy.node import Node
 from std_msgs.msg import Bool
 
-from pf_adaptive.ros._inbox import Channel, wall_timer
 from pf_adaptive.ros._node import latched
+from pf_adaptive.ros._subscriptions import Channel, wall_timer
 
 
 class Readiness:

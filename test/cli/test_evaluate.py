@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bag_support import write_bag
-from comparison_support import SIGMA, gaussian, true_state
-from evaluation_bags import amcl_message, cloud_message, header, make, pose
+from support.bags import write_bag
+from support.comparisons import SIGMA, gaussian, true_state
+from support.evaluation_bags import amcl_message, cloud_message, header, make, pose
 
 from pf_adaptive.cli._main import main
-from pf_adaptive.formats._trajectories import tum_line
+from pf_adaptive.formats.trajectories import tum_line
 
 START = 100.0
 

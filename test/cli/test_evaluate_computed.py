@@ -3,8 +3,8 @@
 import json
 
 import pytest
-from bag_support import write_bag
-from evaluation_bags import drive, fixed, run
+from support.bags import write_bag
+from support.evaluation_bags import drive, fixed, run
 
 from pf_adaptive.cli._main import main
 

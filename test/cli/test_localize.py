@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bag_support import EPOCH, STAMPS, TRUTH, laser_scan, lidar, motion, sonars, write_bag
-from evaluation_bags import map_message
-from localization_support import HALL, draw
 from PIL import Image
+from support.bags import EPOCH, STAMPS, TRUTH, laser_scan, lidar, motion, sonars, write_bag
+from support.evaluation_bags import map_message
+from support.rooms import HALL, draw
 
 from pf_adaptive.cli._main import main
-from pf_adaptive.formats._trajectories import read_tum, tum_line
+from pf_adaptive.formats.trajectories import read_tum, tum_line
 
 PIONEER = Path(__file__).parents[2] / "config/parameters/pioneer.yaml"
 START = ["--initial-pose", *TRUTH[0]]

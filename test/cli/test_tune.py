@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bag_support import EPOCH, TRUTH, lidar, motion, write_bag
-from evaluation_bags import map_message
-from localization_support import HALL, draw
+from support.bags import EPOCH, TRUTH, lidar, motion, write_bag
+from support.evaluation_bags import map_message
+from support.rooms import HALL, draw
 
 from pf_adaptive.cli._main import main
-from pf_adaptive.formats._parameter_files import read_parameters
+from pf_adaptive.formats.parameter_files import read_parameters
 
 START = ["--initial-pose", *map(str, TRUTH[0])]
 SMALL = ["--reference-particles", "4000", "--seeds", "2", "--jobs", "1"]

@@ -2,10 +2,10 @@ import math
 
 import numpy as np
 import pytest
-from closed_forms import gaussian_kld
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import entropy
+from support.closed_forms import gaussian_kld
 
 from pf_adaptive import InputError
 from pf_adaptive.divergence import histogram_divergence

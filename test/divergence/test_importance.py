@@ -3,12 +3,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from closed_forms import gaussian_chi_squared, gaussian_kld
+from support.closed_forms import gaussian_chi_squared, gaussian_kld
 
 from pf_adaptive import InputError
 from pf_adaptive.divergence import ParticlePosterior
 from pf_adaptive.filtering import Gaussian, GaussianModel, KalmanFilter, LinearModel
-from pf_adaptive.papers._vemula_models import growth
+from pf_adaptive.papers.vemula.models import growth
 
 MODEL = LinearModel(Gaussian([0, 1], 1), [[1, 1], [0, 1]], [[1, 0.3], [0.3, 0.5]], [1, 0], 0.5)
 

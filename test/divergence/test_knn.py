@@ -2,11 +2,11 @@ import math
 
 import numpy as np
 import pytest
-from closed_forms import gaussian_kld
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.spatial.distance import cdist
+from support.closed_forms import gaussian_kld
 
 from pf_adaptive import InputError
 from pf_adaptive._arrays import wrap_angle

@@ -24,8 +24,8 @@ from pf_adaptive.filtering import (
     ParticleFilter,
     UnscentedKalmanFilter,
 )
-from pf_adaptive.papers._systems import simulate
-from pf_adaptive.papers._vemula_models import bearings_only, growth
+from pf_adaptive.papers.systems import simulate
+from pf_adaptive.papers.vemula.models import bearings_only, growth
 
 MOTION = np.array([[1.0, 1.0], [0.0, 1.0]])
 

@@ -12,7 +12,7 @@ from pf_adaptive.filtering import (
     LikelihoodRule,
     ParticleFilter,
 )
-from pf_adaptive.filtering._resampling import RESAMPLERS
+from pf_adaptive.filtering.resampling import RESAMPLERS
 
 RULES = [
     FixedSize(20_000),

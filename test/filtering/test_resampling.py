@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from pf_adaptive._compiled import numpy_twins
 from pf_adaptive.filtering import Cloud
-from pf_adaptive.filtering._resampling import RESAMPLERS, systematic, thin, thin_weights
+from pf_adaptive.filtering.resampling import RESAMPLERS, systematic, thin, thin_weights
 
 weight_lists = st.lists(st.just(0.0) | st.floats(1e-9, 1e3), min_size=1, max_size=40).filter(any)
 seeds = st.integers(0, 2**32)

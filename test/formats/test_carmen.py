@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from pf_adaptive._errors import InputError
-from pf_adaptive.formats._recordings import open_recording
+from pf_adaptive.formats.recordings import open_recording
 
 LOG = """# CARMEN Logfile
 PARAM robot_frontlaser_offset 0.25 nohost 0

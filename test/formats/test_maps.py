@@ -7,7 +7,7 @@ import yaml
 from PIL import Image
 
 from pf_adaptive._errors import InputError
-from pf_adaptive.formats._maps import load_map
+from pf_adaptive.formats.maps import load_map
 
 USUAL = {
     "image": "map.png",

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from pf_adaptive._errors import InputError
-from pf_adaptive.formats._output import (
+from pf_adaptive.formats.output import (
     check_results_folder,
     results_folder,
     write_csv,

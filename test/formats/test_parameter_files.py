@@ -1,7 +1,7 @@
 import pytest
 
 from pf_adaptive._errors import InputError
-from pf_adaptive.formats._parameter_files import load_settings, read_parameters, write_parameters
+from pf_adaptive.formats.parameter_files import load_settings, read_parameters, write_parameters
 
 ROBOT = """
 /**:

@@ -5,7 +5,7 @@ import os
 
 import numpy as np
 import pytest
-from bag_support import (
+from support.bags import (
     EPOCH,
     ODOMETRY,
     PERIOD,
@@ -21,13 +21,13 @@ from bag_support import (
     wheel_odometry,
     write_bag,
 )
-from evaluation_bags import map_message
-from localization_support import HALL, draw
+from support.evaluation_bags import map_message
+from support.rooms import HALL, draw
 
 from pf_adaptive._errors import InputError
-from pf_adaptive.formats._inputs import InputSettings
-from pf_adaptive.formats._recordings import open_recording
+from pf_adaptive.formats.recordings import open_recording
 from pf_adaptive.localization import Pose, Scan
+from pf_adaptive.sensing.input_settings import InputSettings
 
 MOUNT = Pose(0.2, -0.1, 2.0)
 

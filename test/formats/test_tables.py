@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pf_adaptive._errors import InputError
-from pf_adaptive.formats._clouds import load_cloud
-from pf_adaptive.formats._trajectories import read_tum, tum_line
+from pf_adaptive.formats.clouds import load_cloud
+from pf_adaptive.formats.trajectories import read_tum, tum_line
 
 ROWS = np.array([[1.5, -2.25, 0.125, 0.25], [1234.5, 2.0, -3.0, 0.75]])
 CLEAN = "x,y,yaw,weight\n1.5,-2.25,0.125,0.25\n1234.5,2,-3,0.75\n"

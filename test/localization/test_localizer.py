@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from localization_support import (
+from support.rooms import (
     ELSEWHERE,
     HALL,
     MAP,
@@ -25,9 +25,9 @@ from localization_support import (
 from pf_adaptive import InputError
 from pf_adaptive.filtering import Cloud
 from pf_adaptive.localization import GridMap, Localizer, Pose, Scan, Settings, SonarSweep
-from pf_adaptive.localization._clusters import heaviest_cluster
-from pf_adaptive.localization._lidar import Beams, tempered_log_likelihood
-from pf_adaptive.localization._settings import DIFFERENTIAL_MOTION
+from pf_adaptive.localization.models.lidar import Beams, tempered_log_likelihood
+from pf_adaptive.localization.settings import DIFFERENTIAL_MOTION
+from pf_adaptive.localization.tracking.clusters import heaviest_cluster
 
 NO_NOISE = {"robot_model_type": DIFFERENTIAL_MOTION} | {f"alpha{i}": 0.0 for i in range(1, 5)}
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from reproduce_support import reproduce_quickly
 from scipy import integrate, stats
+from support.reproduce import reproduce_quickly
 
 from pf_adaptive.filtering import FixedSize, KalmanFilter, ParticleFilter
-from pf_adaptive.papers import _chou_models as models
-from pf_adaptive.papers._systems import simulate
+from pf_adaptive.papers.chou import models
+from pf_adaptive.papers.systems import simulate
 
 
 @pytest.fixture(scope="module")

@@ -6,17 +6,17 @@ import pytest
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
-from reproduce_support import reproduce_quickly
 from scipy import stats
+from support.reproduce import reproduce_quickly
 
 from pf_adaptive.divergence import histogram_divergence
 from pf_adaptive.filtering import Cloud
-from pf_adaptive.papers import _fox_claims as claims
-from pf_adaptive.papers._fox_curves import FIXED, KLD, LIKELIHOOD, Curve, size_to_reach
-from pf_adaptive.papers._fox_runs import BIN_SIZE, Route, Trace, binned, run_alone, run_in_real_time
-from pf_adaptive.ros._config import config_folder
-from pf_adaptive.simulation._filters import FOX_SETTINGS, OFFICE_SETTINGS
-from pf_adaptive.simulation._virtual_clock import PARTICLE_COST
+from pf_adaptive.papers.fox import _claims as claims
+from pf_adaptive.papers.fox._curves import FIXED, KLD, LIKELIHOOD, Curve, size_to_reach
+from pf_adaptive.papers.fox._runs import BIN_SIZE, Route, Trace, binned, run_alone, run_in_real_time
+from pf_adaptive.scenarios.config_folder import config_folder
+from pf_adaptive.simulation.filter_settings import FOX_SETTINGS, OFFICE_SETTINGS
+from pf_adaptive.simulation.virtual_clock import PARTICLE_COST
 
 
 def curve(sizes, figures):

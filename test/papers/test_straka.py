@@ -2,12 +2,12 @@ import math
 
 import numpy as np
 import pytest
-from reproduce_support import reproduce_quickly
 from scipy import stats
+from support.reproduce import reproduce_quickly
 
 from pf_adaptive.filtering import Cloud, FixedSize, ParticleFilter
-from pf_adaptive.papers._straka_model import STEPS, GridFilter, StrakaModel
-from pf_adaptive.papers._systems import simulate
+from pf_adaptive.papers.straka.model import STEPS, GridFilter, StrakaModel
+from pf_adaptive.papers.systems import simulate
 
 
 def even_grid_posteriors(observations, points):

@@ -2,8 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from reproduce_support import reproduce_quickly
 from scipy import stats
+from support.reproduce import reproduce_quickly
 
 from pf_adaptive.divergence import ParticlePosterior
 from pf_adaptive.filtering import (
@@ -12,9 +12,9 @@ from pf_adaptive.filtering import (
     GaussianParticleFilter,
     ParticleFilter,
 )
-from pf_adaptive.papers._systems import simulate
-from pf_adaptive.papers._vemula import _UNIVARIATE
-from pf_adaptive.papers._vemula_models import growth
+from pf_adaptive.papers.systems import simulate
+from pf_adaptive.papers.vemula.experiments import _UNIVARIATE
+from pf_adaptive.papers.vemula.models import growth
 
 WIDTH = 0.05
 POINTS = np.arange(-30, 30, WIDTH)

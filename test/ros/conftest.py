@@ -2,7 +2,7 @@ import signal
 from importlib.util import find_spec
 
 import pytest
-from ros_support import NodeProcess, Probe, isolate_ros, load_interfaces
+from support.ros import NodeProcess, Probe, isolate_ros, load_interfaces
 
 if find_spec("rclpy") is None:
     collect_ignore_glob = ["*test_*.py"]
@@ -43,7 +43,7 @@ def start_node(tmp_path):
 
 @pytest.fixture(scope="module")
 def shared_localizer(interfaces, tmp_path_factory):
-    from localizer_support import LOCALIZER, Robot
+    from support.localizer_node import LOCALIZER, Robot
 
     probe = Probe()
     robot = Robot(probe)

@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 import pytest
-from localizer_support import LOCALIZER
 from rclpy.node import NodeNameNonExistentError
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
+from support.localizer_node import LOCALIZER
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "parameters.md"
 OF_EVERY_NODE = re.compile(r"/rosout|/parameter_events|.*/transition_event")
@@ -53,8 +53,8 @@ def own_services(graph, node):
 @pytest.mark.usefixtures("interfaces")
 def test_the_tables_match_the_graph(probe, start_node):
     start_node(LOCALIZER, {"autostart_node": True})
-    start_node("pf_adaptive.ros._simulator", {"listeners": ["nobody"]})  # It waits for ever.
-    start_node("pf_adaptive.ros._monitor")
+    start_node("pf_adaptive.ros.sources.simulator", {"listeners": ["nobody"]})  # It waits for ever.
+    start_node("pf_adaptive.ros.monitor.node")
     wanted = documented("Topics of `localizer`", "amcl")
     probe.wait(lambda: endpoints(probe.node, "amcl") >= wanted, "the localizer's topics")
     assert endpoints(probe.node, "amcl") == wanted

@@ -10,11 +10,11 @@ from scipy.spatial import cKDTree
 
 from pf_adaptive import InputError
 from pf_adaptive.localization import GridMap, Pose
-from pf_adaptive.localization._grid_map import FREE, OCCUPIED, UNKNOWN
+from pf_adaptive.localization.maps.grid import FREE, OCCUPIED, UNKNOWN
 from pf_adaptive.simulation import office_map, simulate
-from pf_adaptive.simulation._route import ROBOT_RADIUS, Roadmap
-from pf_adaptive.simulation._sensors import SONAR_CONE, lidar_scan, sonar_sweep
-from pf_adaptive.simulation._virtual_clock import VirtualClock
+from pf_adaptive.simulation.route import ROBOT_RADIUS, Roadmap
+from pf_adaptive.simulation.sensors import SONAR_CONE, lidar_scan, sonar_sweep
+from pf_adaptive.simulation.virtual_clock import VirtualClock
 
 
 def square_room(side=8.0, resolution=0.1, origin=(0.0, 0.0, 0.0)):

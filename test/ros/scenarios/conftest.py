@@ -5,7 +5,7 @@ import sys
 import sysconfig
 
 import pytest
-from scenario_support import CHECKOUT, Run, small_scenario
+from support.scenarios import CHECKOUT, Run, small_scenario
 
 SOURCES = ("pf_adaptive", "config", "launch", "resource", "scripts")
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import yaml
 from rosbags.highlevel import AnyReader
-from scenario_support import Run, read_steps
+from support.scenarios import Run, read_steps
 
 from pf_adaptive.cli._main import main
-from pf_adaptive.ros._config import config_folder
+from pf_adaptive.scenarios.config_folder import config_folder
 
 FILTERS = ("kld", "im_apf")
 

@@ -8,10 +8,10 @@ import time
 
 import pytest
 from rosbags.highlevel import AnyReader
-from scenario_support import RUN, read_steps
+from support.scenarios import RUN, read_steps
 
 from pf_adaptive.cli._main import main
-from pf_adaptive.formats._bags import open_bag
+from pf_adaptive.formats.bags.reader import open_bag
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it relies on Linux's processes")
 ENDLESS = "steps:=1000000"
@@ -87,8 +87,8 @@ def test_the_nodes_end_when_the_command_is_killed(start_run, small):
 
 def test_an_optional_node_may_die_and_one_that_respawns_comes_back(start_run):
     program = (
-        "from pf_adaptive.ros._plan import NodePlan, Plan\n"
-        "from pf_adaptive.ros._runner import run_plan\n"
+        "from pf_adaptive.scenarios.plan import NodePlan, Plan\n"
+        "from pf_adaptive.scenarios.runner import run_plan\n"
         "optional = NodePlan('recorder', 'optional', vital=False)\n"
         "run_plan(Plan((optional, NodePlan('recorder', 'stubborn', respawn=True))))"
     )

@@ -4,7 +4,7 @@ import os
 
 import pytest
 from rosbags.highlevel import AnyReader
-from scenario_support import CHECKOUT, LAUNCH, needs_launch
+from support.scenarios import CHECKOUT, LAUNCH, needs_launch
 
 SMALL_FILTERS = ("reference_particles:=3000", "max_particles:=2000")
 SCENARIOS = ("localization", "fox", "fox_real_time", "straka", "chou", "vemula")

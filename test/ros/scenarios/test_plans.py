@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from pf_adaptive.cli import _run
 from pf_adaptive.cli._main import main
-from pf_adaptive.ros._config import config_folder
-from pf_adaptive.ros._plan import NodePlan
-from pf_adaptive.ros._rviz import View, fitted_layout
-from pf_adaptive.ros._scenario import scenario_files
-from pf_adaptive.ros._scenario_plan import discovery_environment, scenario_plan
+from pf_adaptive.scenarios.config_folder import config_folder
+from pf_adaptive.scenarios.plan import NodePlan
+from pf_adaptive.scenarios.rviz import View, fitted_layout
+from pf_adaptive.scenarios.scenario import scenario_files
+from pf_adaptive.scenarios.scenario_plan import discovery_environment, scenario_plan
 from pf_adaptive.simulation import office_map
 
 RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"

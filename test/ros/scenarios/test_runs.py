@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 
-from pf_adaptive.papers._systems import SYSTEMS, simulate
-from pf_adaptive.ros._cast import filter_seed
+from pf_adaptive.papers.systems import SYSTEMS, simulate
+from pf_adaptive.scenarios.participants.common import filter_seed
 
 SMALL_FILTERS = ("reference_particles:=3000", "max_particles:=2000")
 

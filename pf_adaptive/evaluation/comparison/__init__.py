@@ -1,0 +1,1 @@
+"""Scores filters against a reference, for the monitor node and ``evaluate``."""

@@ -1,0 +1,1 @@
+"""Feeds the clouds recorded in a bag to a comparison, for ``evaluate``."""

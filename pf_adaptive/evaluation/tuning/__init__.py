@@ -1,0 +1,1 @@
+"""Finds the cheapest settings that keep within a divergence, for ``tune``."""

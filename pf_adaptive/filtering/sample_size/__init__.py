@@ -1,0 +1,1 @@
+"""The rules that choose how many particles an update draws."""

@@ -1,0 +1,1 @@
+"""The occupancy grid, and the tables computed from it."""

@@ -1,0 +1,1 @@
+"""Fits scans: against the map near a pose, or anywhere on it."""

@@ -1,0 +1,123 @@
+"""Odometry motion models: AMCL's two, and one that needs no tuning."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pf_adaptive._arrays import Floats, wrap_angle
+from pf_adaptive._compiled import kernel
+from pf_adaptive.localization._fast_math import Singles, cos_sin, standard_normals
+from pf_adaptive.localization.pose import Pose
+from pf_adaptive.localization.settings import DIFFERENTIAL_MOTION, OMNI_MOTION, Settings
+
+# The robust model's standard deviations: at rest, per metre and per radian.
+_POSITION_NOISE = (0.01, 0.06, 0.05)
+_HEADING_NOISE = (0.005, 0.06, 0.1)
+# One particle in ten gets this many times the noise.
+_TAIL_SCALE = 3.0
+_TAIL_QUANTILE = 1.2816
+# Below this distance (m), the direction of travel says nothing about how much the robot turned.
+_CREEP = 0.01
+
+
+class _Move(NamedTuple):
+    """A step and its standard deviations. ``bearing`` is relative to the robot's heading."""
+
+    bearing: float
+    distance: float
+    rotation: float
+    bearing_noise: float
+    distance_noise: float
+    sideways_noise: float
+    rotation_noise: float
+    tail_scale: float = 1.0
+
+
+def sample_motion(
+    poses: Floats, step: Pose, settings: Settings, rng: np.random.Generator
+) -> Floats:
+    """Move poses (N, 3) by the odometry ``step``, given in the robot's frame, with noise."""
+    moved = np.empty((len(poses), 3))
+    noise = standard_normals(4, len(poses), rng)
+    _apply(poses.reshape(-1), tuple(_plan(step, settings)), noise, moved.reshape(-1))
+    return moved
+
+
+def widest_noise(step: Pose) -> tuple[float, float]:
+    """Return the standard deviations (m, rad) in the robust model's tail: odometry at its worst."""
+    position, heading = _robust_noise(step)
+    return _TAIL_SCALE * position, _TAIL_SCALE * heading
+
+
+def _plan(step: Pose, settings: Settings) -> _Move:
+    bearing, distance = math.atan2(step.y, step.x), math.hypot(step.x, step.y)
+    path = (bearing, distance, float(step.yaw))
+
+    def deviation(per_distance: float, per_rotation: float, rotation: float) -> float:
+        return math.sqrt(per_distance * distance**2 + per_rotation * rotation**2)
+
+    if settings.robot_model_type == DIFFERENTIAL_MOTION:
+        first_turn = bearing if distance >= _CREEP else 0.0
+        first, second = _off_axis(first_turn), _off_axis(step.yaw - first_turn)
+        return _Move(
+            *path,
+            bearing_noise=deviation(settings.alpha2, settings.alpha1, first),
+            distance_noise=deviation(settings.alpha3, settings.alpha4, math.hypot(first, second)),
+            sideways_noise=0.0,
+            rotation_noise=deviation(settings.alpha2, settings.alpha1, second),
+        )
+    if settings.robot_model_type == OMNI_MOTION:
+        return _Move(
+            *path,
+            bearing_noise=0.0,
+            distance_noise=deviation(settings.alpha3, settings.alpha4, step.yaw),
+            sideways_noise=deviation(settings.alpha5, settings.alpha4, step.yaw),
+            rotation_noise=deviation(settings.alpha2, settings.alpha1, step.yaw),
+        )
+    position, heading = _robust_noise(step)
+    return _Move(*path, 0.0, position, position, heading, _TAIL_SCALE)
+
+
+def _robust_noise(step: Pose) -> tuple[float, float]:
+    position, heading = (
+        at_rest + per_metre * math.hypot(step.x, step.y) + per_radian * abs(step.yaw)
+        for at_rest, per_metre, per_radian in (_POSITION_NOISE, _HEADING_NOISE)
+    )
+    return position, heading
+
+
+def _off_axis(turn: float) -> float:
+    """Return the angle to the nearer of 0 and π, so that reversing adds no noise."""
+    angle = abs(wrap_angle(turn))
+    return min(angle, math.pi - angle)
+
+
+def _apply_twin(poses: Floats, move: tuple[float, ...], noise: Singles, moved: Floats) -> None:
+    plan = _Move(*move)
+    x, y, yaw = poses.reshape(-1, 3).T
+    across, along, turn = noise[:3] * np.where(noise[3] > _TAIL_QUANTILE, plan.tail_scale, 1.0)
+    yaw = yaw + plan.bearing_noise * across
+    cos, sin = np.cos(yaw + plan.bearing), np.sin(yaw + plan.bearing)
+    forward, left = plan.distance + plan.distance_noise * along, plan.sideways_noise * across
+    moved[0::3] = x + cos * forward - sin * left
+    moved[1::3] = y + sin * forward + cos * left
+    moved[2::3] = wrap_angle(yaw + plan.rotation + plan.rotation_noise * turn)
+
+
+@kernel(_apply_twin)
+def _apply(poses: Floats, move: tuple[float, ...], noise: Singles, moved: Floats) -> None:
+    """``poses`` and ``moved`` are flat, because the constant stride lets the loop vectorise."""
+    bearing, distance, rotation, bearing_noise, distance_noise = move[:5]
+    sideways_noise, rotation_noise, tail_scale = move[5:]
+    across, along, turn, tail = noise[0], noise[1], noise[2], noise[3]
+    for index in range(len(tail)):
+        scale = tail_scale if tail[index] > _TAIL_QUANTILE else 1.0
+        yaw = poses[3 * index + 2] + bearing_noise * scale * across[index]
+        cos, sin = cos_sin(yaw + bearing)
+        forward = distance + distance_noise * scale * along[index]
+        left = sideways_noise * scale * across[index]
+        yaw += rotation + rotation_noise * scale * turn[index]
+        moved[3 * index] = poses[3 * index] + cos * forward - sin * left
+        moved[3 * index + 1] = poses[3 * index + 1] + sin * forward + cos * left
+        moved[3 * index + 2] = yaw - math.tau * np.rint(yaw / math.tau)

@@ -1,0 +1,1 @@
+"""Decides where the robot is, and whether it knows."""

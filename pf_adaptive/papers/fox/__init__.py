@@ -1,0 +1,1 @@
+"""Fox (2001): KLD-sampling."""

@@ -1,0 +1,1 @@
+"""Straka and Šimandl (2008): the information-measure adaptive particle filter."""

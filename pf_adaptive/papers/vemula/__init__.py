@@ -1,0 +1,1 @@
+"""Vemula, Bugallo and Djurić (2007): comparing Gaussian filters with the posterior."""

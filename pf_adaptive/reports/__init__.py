@@ -1,0 +1,1 @@
+"""What HTML reports are made of: the page, the cloud player, and figures kept over a run."""

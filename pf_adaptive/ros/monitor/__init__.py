@@ -1,0 +1,1 @@
+"""The monitor node, which scores each filter's cloud against a reference's."""

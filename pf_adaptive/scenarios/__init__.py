@@ -1,0 +1,1 @@
+"""Plans of which nodes to start, with their parameters. It imports no ROS."""

@@ -1,0 +1,1 @@
+"""Many independent runs, here or on a Dask cluster."""

@@ -1,0 +1,73 @@
+"""What the player sends is, to a localizer, what the recording held."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pf_adaptive.formats.parameter_files import load_settings
+from pf_adaptive.formats.recordings import open_recording
+from pf_adaptive.localization import Pose, Scan
+from pf_adaptive.ros.sources._robot_source import messages_of
+from pf_adaptive.scenarios.config_folder import config_folder
+from pf_adaptive.scenarios.node_parameters import PlayerSettings
+from pf_adaptive.scenarios.playback import Playback
+from pf_adaptive.scenarios.sensor_layout import Moment, stamped_apart
+from pf_adaptive.sensing.assembler import ReadingAssembler
+from pf_adaptive.sensing.input_settings import InputSettings
+
+COUNT = 60
+
+
+def replayed(playback):
+    assembler = ReadingAssembler(InputSettings().updated(playback.rig.parameters()))
+    takers = {
+        "odom": assembler.add_odometry,
+        "scan": assembler.add_scan,
+        "sonar": assembler.add_range,
+    }
+    for moment in islice(playback.moments(), COUNT):
+        for topic, message in messages_of(moment):
+            takers[topic](message)
+        # Lock-step needs each reading to be complete without the next.
+        (ready,) = assembler.drain()
+        yield ready
+
+
+@pytest.mark.parametrize(
+    ("recording", "map_file", "parameters"),
+    [
+        ("pioneer_sonar/00bag-07-5.24.bag", "pioneer_sonar/5th_floor.yaml", "pioneer.yaml"),
+        ("turtlebot4/macfirst_floor_take_2", "turtlebot4/mac_1st_floor_9_23.yaml", None),
+    ],
+)
+def test_a_bags_readings_arrive_unchanged(shared_data, recording, map_file, parameters):
+    recording, map_file = (str(shared_data / "bags" / each) for each in (recording, map_file))
+    _, inputs, _ = load_settings(parameters and config_folder() / "parameters" / parameters)
+    playback = Playback(PlayerSettings(recording, map_file, start=20.0), inputs)
+    originals = islice(open_recording(recording, inputs).readings(start=20.0), COUNT)
+
+    for (got, got_odometry), (sent, odometry) in zip(replayed(playback), originals, strict=True):
+        assert got.stamp == pytest.approx(sent.stamp, abs=1e-6)
+        assert got_odometry == pytest.approx(odometry, abs=1e-5)
+        np.testing.assert_allclose(beams(got), beams(sent), atol=3e-3)
+
+
+def beams(reading):
+    """Rows of a range, an origin and a direction, in an order that does not depend on theirs."""
+    if isinstance(reading, Scan):
+        origins, yaws = np.tile(reading.origin, (len(reading.ranges), 1)), reading.bearings
+        return np.column_stack([reading.ranges, origins, np.cos(yaws), np.sin(yaws)])
+    rows = np.column_stack([reading.ranges, reading.mounts])
+    return rows[np.argsort(rows[:, 3])]
+
+
+@given(st.lists(st.sampled_from([0.0, 1e-5, 7e-4, 0.1]), min_size=1, max_size=30))
+def test_readings_of_one_moment_get_stamps_of_their_own(gaps):
+    given_stamps = 1.7e9 + np.cumsum(gaps)
+    stamps = [each.stamp for each in stamped_apart(Moment(each, Pose()) for each in given_stamps)]
+    assert (np.diff(stamps) > 4e-4).all()
+    assert (stamps - given_stamps >= 0).all()
+    assert (stamps - given_stamps <= 1.001e-3 * np.arange(len(gaps))).all()
