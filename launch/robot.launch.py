@@ -3,8 +3,8 @@
 from launch import LaunchDescription
 
 from pf_adaptive.ros.launch_actions import launch_description
-from pf_adaptive.scenarios.real_robot_plan import OnboardArguments, onboard_plan
+from pf_adaptive.scenarios.real_robot_plan import RealRobotArguments, real_robot_plan
 
 
 def generate_launch_description() -> LaunchDescription:
-    return launch_description(OnboardArguments, onboard_plan)
+    return launch_description(RealRobotArguments, real_robot_plan)

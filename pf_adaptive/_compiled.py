@@ -1,4 +1,4 @@
-"""Numba kernels, each paired with a NumPy twin that takes over where Numba is missing."""
+"""Numba kernels, each paired with a NumPy version that takes over where Numba is missing."""
 
 import logging
 import time
@@ -18,7 +18,7 @@ HAVE_NUMBA = numba is not None
 # Everything but the flags that let the compiler assume there is no NaN or infinity.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _LONGEST_WAIT = 40.0
-_prefer_twins = ContextVar("prefer_twins", default=False)
+_prefer_numpy = ContextVar("prefer_numpy", default=False)
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -32,33 +32,33 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class Kernel:
-    """A compiled function and its NumPy twin. A call goes to whichever is in force."""
+    """A compiled function and its NumPy version. A call goes to whichever is in force."""
 
-    def __init__(self, loop: Callable[..., Any], twin: Callable[..., Any]) -> None:
-        self.twin = twin
+    def __init__(self, loop: Callable[..., Any], fallback: Callable[..., Any]) -> None:
+        self.fallback = fallback
         self.compiled = _compile(loop) if HAVE_NUMBA else None
 
     def __call__(self, *arguments: Any) -> Any:
         if self.compiled is None:
             _warn_once()
-        elif not _prefer_twins.get():
+        elif not _prefer_numpy.get():
             return self.compiled(*arguments)
-        return self.twin(*arguments)
+        return self.fallback(*arguments)
 
 
-def kernel(twin: Callable[..., Any]) -> Callable[[Callable[..., Any]], Kernel]:
-    """Decorate a loop as a cached kernel that releases the GIL and computes what ``twin`` does."""
-    return lambda loop: Kernel(loop, twin)
+def kernel(fallback: Callable[..., Any]) -> Callable[[Callable[..., Any]], Kernel]:
+    """Make a loop a cached kernel that releases the GIL and computes what ``fallback`` does."""
+    return lambda loop: Kernel(loop, fallback)
 
 
 @contextmanager
-def numpy_twins() -> Iterator[None]:
-    """Run the NumPy twins in place of the kernels, for tests and benchmarks."""
-    token = _prefer_twins.set(True)
+def numpy_kernels() -> Iterator[None]:
+    """Run the NumPy versions in place of the kernels, for tests and benchmarks."""
+    token = _prefer_numpy.set(True)
     try:
         yield
     finally:
-        _prefer_twins.reset(token)
+        _prefer_numpy.reset(token)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from pf_adaptive._parameters import declarations
 from pf_adaptive.localization.node_settings import READ_AT_CONFIGURE, NodeSettings
 from pf_adaptive.localization.settings import Settings
 from pf_adaptive.scenarios import node_parameters as nodes
-from pf_adaptive.scenarios.real_robot_plan import OnboardArguments
+from pf_adaptive.scenarios.real_robot_plan import RealRobotArguments
 from pf_adaptive.scenarios.scenario import Arguments, RobotArguments
 from pf_adaptive.sensing.input_settings import InputSettings
 
@@ -114,7 +114,7 @@ def page():
         "### Scenarios with a robot",
         listing(RobotArguments, without=Arguments),
         "### `robot.launch.py`",
-        listing(OnboardArguments),
+        listing(RealRobotArguments),
         "## Topics and services",
         "`~` is the node's own name. Latched means reliable and transient local.",
         "### Topics of `localizer`",

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pf_adaptive._errors import InputError
 from pf_adaptive._parameters import ParameterSet, declarations
 from pf_adaptive.scenarios.plan import as_text
-from pf_adaptive.scenarios.real_robot_plan import OnboardArguments, onboard_plan
+from pf_adaptive.scenarios.real_robot_plan import RealRobotArguments, real_robot_plan
 from pf_adaptive.scenarios.runner import run_plan
 from pf_adaptive.scenarios.scenario import RobotArguments, scenario_files
 from pf_adaptive.scenarios.scenario_plan import scenario_plan
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "\n\n".join(
         [
             _listing("launch arguments of the scenarios", RobotArguments),
-            _listing(f"launch arguments of '{_ROBOT}'", OnboardArguments),
+            _listing(f"launch arguments of '{_ROBOT}'", RealRobotArguments),
             "A localizer's parameter sets every filter (max_beams:=30) or one (kld.pf_err:=0.02).",
         ]
     )
@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
     texts = _texts(arguments.words)
     if texts.get("scenario", "").lower().removesuffix(".launch.py") == _ROBOT:
         del texts["scenario"]
-        plan = onboard_plan(texts)
+        plan = real_robot_plan(texts)
     else:
         plan = scenario_plan(texts)
     if find_spec("rclpy") is None:

@@ -43,7 +43,7 @@ def log_sums(terms: Callable[[Floats], Floats], states: Floats, width: int) -> F
     return np.concatenate(sums)
 
 
-def _unit_mixture_twin(queries: Floats, columns: Floats, log_weights: Floats) -> Floats:
+def _unit_mixture_numpy(queries: Floats, columns: Floats, log_weights: Floats) -> Floats:
     constants = log_weights - 0.5 * np.square(columns).sum(axis=0)
     sums = log_sums(lambda rows: rows @ columns + constants, queries, len(log_weights))
     return np.asarray(sums - 0.5 * np.square(queries).sum(axis=1))
@@ -59,7 +59,7 @@ def _exp(x: float) -> float:
     return y
 
 
-@kernel(_unit_mixture_twin)
+@kernel(_unit_mixture_numpy)
 def _unit_mixture(queries: Floats, columns: Floats, log_weights: Floats) -> Floats:
     """log Σ wₘ·exp(−½|xₙ − cₘ|²), for centres (d, M) that are sorted along their first axis."""
     count = len(log_weights)

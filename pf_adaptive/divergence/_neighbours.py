@@ -21,7 +21,9 @@ def nearest(points: Floats, periods: Floats, queries: Floats, k: int) -> tuple[F
     return _search(np.array(points.T, order="C"), wraps, np.ascontiguousarray(queries), k)
 
 
-def _search_twin(columns: Floats, wraps: Floats, queries: Floats, k: int) -> tuple[Floats, Indices]:
+def _search_numpy(
+    columns: Floats, wraps: Floats, queries: Floats, k: int
+) -> tuple[Floats, Indices]:
     from scipy.spatial import cKDTree  # Slow to import, and not needed beside Numba.
 
     periods = np.where(wraps < np.inf, wraps, 0.0)
@@ -92,7 +94,7 @@ def _squared_gap(boxes: Floats, node: int, wraps: Floats, queries: Floats, query
     return total
 
 
-@kernel(_search_twin)
+@kernel(_search_numpy)
 def _search(columns: Floats, wraps: Floats, queries: Floats, k: int) -> tuple[Floats, Indices]:
     """Search depth first, the nearer child first. Reorders ``columns``."""
     order, nodes, boxes = _build(columns)

@@ -83,12 +83,12 @@ def _invert(weights: Floats, points: Floats) -> Indices:
     return np.minimum(found, last_with_weight)
 
 
-def _comb_twin(weights: Floats, offset: float, indices: Indices) -> None:
+def _comb_numpy(weights: Floats, offset: float, indices: Indices) -> None:
     count = len(indices) - 1
     indices[:count] = _invert(weights, (np.arange(count) + offset) / count)
 
 
-@kernel(_comb_twin)
+@kernel(_comb_numpy)
 def _comb(weights: Floats, offset: float, indices: Indices) -> None:
     """Fill all but the spare last slot of the zeroed ``indices``.
 

@@ -46,7 +46,7 @@ def standard_normals(rows: int, count: int, rng: np.random.Generator) -> Singles
     return normals.reshape(rows, count)
 
 
-def _fill_normals_twin(seed: int, first: Singles, second: Singles) -> None:
+def _fill_normals_numpy(seed: int, first: Singles, second: Singles) -> None:
     word = (np.arange(len(first), dtype=np.uint64) + np.uint64(seed)) * _GOLDEN
     word = (word ^ (word >> np.uint64(30))) * _MIX_1
     word = (word ^ (word >> np.uint64(27))) * _MIX_2
@@ -57,7 +57,7 @@ def _fill_normals_twin(seed: int, first: Singles, second: Singles) -> None:
     first[:], second[:] = radius * np.cos(angle), radius * np.sin(angle)
 
 
-@kernel(_fill_normals_twin)
+@kernel(_fill_normals_numpy)
 def _fill_normals(seed: int, first: Singles, second: Singles) -> None:
     for index in range(len(first)):
         word = (np.uint64(index) + np.uint64(seed)) * _GOLDEN

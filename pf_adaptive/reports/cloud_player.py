@@ -1,6 +1,6 @@
 """The part of a report that can be scrubbed: clouds and curves under one time slider.
 
-Its size is bounded: the reel bounds the frames, and a byte budget the points in each.
+Its size is bounded: ``Snapshots`` bounds the frames, and a byte budget the points in each.
 """
 
 import base64

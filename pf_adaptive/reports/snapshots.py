@@ -14,7 +14,7 @@ Dots = dict[str, NDArray[np.float32]]
 
 MAX_DOTS = 1500
 _MAX_DIMENSIONS = 12
-_OPENING = 24  # Updates that all stay on the reel: a search changes fastest at its start.
+_OPENING = 24  # Updates that are all kept: a search changes fastest at its start.
 _WORST_PER_FILTER = 3
 _WORST_APART = 10  # Updates. Nearer ones belong to the same episode.
 
@@ -28,7 +28,7 @@ class Frame:
     clouds: dict[str, Dots] = field(default_factory=dict)
 
 
-class Reel:
+class Snapshots:
     """Keeps at most ``capacity`` frames: the first, the last, and evenly spaced ones between."""
 
     def __init__(self, capacity: int = 200) -> None:

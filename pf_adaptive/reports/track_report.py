@@ -14,7 +14,7 @@ from pf_adaptive.localization.pose import POSE_NAMES
 from pf_adaptive.reports import html
 from pf_adaptive.reports.cloud_player import Chart, Curve, Scene, cards, player
 from pf_adaptive.reports.html import number
-from pf_adaptive.reports.snapshots import Reel
+from pf_adaptive.reports.snapshots import Snapshots
 from pf_adaptive.reports.time_series import Columns, Log, interpolated
 from pf_adaptive.reports.timeline import Timeline
 from pf_adaptive.reports.track import STATES, Track
@@ -31,7 +31,7 @@ class TrackReport:
         self._map = grid_map
         self._timeline = Timeline()
         self._log = Log([*POSE_NAMES, "stamp", "particles", "update_ms", "fit", "state"])
-        self._reel = Reel(capacity=120)
+        self._snapshots = Snapshots(capacity=120)
         self._updates = 0
 
     def add(self, estimate: Estimate) -> None:
@@ -44,7 +44,7 @@ class TrackReport:
                 "fit": estimate.fit,
                 "state": STATES.index(estimate.state),
             }
-            self._reel.add(self._updates, time, {_NAME: estimate.cloud})
+            self._snapshots.add(self._updates, time, {_NAME: estimate.cloud})
             self._updates += 1
         self._log.append(time, row)
 
@@ -102,7 +102,7 @@ class TrackReport:
         ]
         true_path = None if truth is None else _as_columns(*truth)
         colours, paths = {_NAME: html.COLOURS[0]}, {_NAME: steps}
-        return player(Scene(self._reel.frames(), colours, charts, self._map, true_path, paths))
+        return player(Scene(self._snapshots.frames(), colours, charts, self._map, true_path, paths))
 
 
 def _as_columns(stamps: Floats, poses: Floats) -> Columns:

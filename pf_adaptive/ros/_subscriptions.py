@@ -33,7 +33,7 @@ class Channel:
     subscription: Any = None
 
 
-class Inbox:
+class OrderedSubscriptions:
     """Hands over the messages of many topics in the order in which they arrived.
 
     An executor takes one message of each topic in turn, so under a backlog a slow topic would

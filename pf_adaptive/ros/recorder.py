@@ -12,7 +12,7 @@ from pf_adaptive.formats.bags.writer import BagWriter, Qos, check_bag_folder
 from pf_adaptive.ros._message_definitions import definition_of
 from pf_adaptive.ros._node import BaseNode, run_node
 from pf_adaptive.ros._readiness import Readiness
-from pf_adaptive.ros._subscriptions import Channel, Inbox, wall_timer
+from pf_adaptive.ros._subscriptions import Channel, OrderedSubscriptions, wall_timer
 from pf_adaptive.scenarios.node_parameters import RecorderSettings
 
 _FLUSH_PERIOD = 0.5
@@ -32,9 +32,9 @@ class Recorder(BaseNode):
         self._bag: BagWriter | None = None
         self._declared_topics: set[str] = set()
         self._failed = False
-        self._inbox = Inbox(self)
+        self._ordered = OrderedSubscriptions(self)
         channels = [
-            self._inbox.follow(topic, self._write, depth=_QUEUED_MESSAGES, raw=True)
+            self._ordered.follow(topic, self._write, depth=_QUEUED_MESSAGES, raw=True)
             for topic in topics
         ]
         Readiness(self, options.peers, channels)
@@ -43,7 +43,7 @@ class Recorder(BaseNode):
     def close(self) -> None:
         if self._failed:
             return
-        self._inbox.deliver()
+        self._ordered.deliver()
         if self._bag:
             self._bag.close()
             print(f"Bag: {self._bag.path}", flush=True)

@@ -15,12 +15,12 @@ from pf_adaptive.localization.pose import POSE_NAMES, Pose
 from pf_adaptive.localization.readings import Reading, Scan
 from pf_adaptive.reports.time_series import interpolated
 from pf_adaptive.scenarios.node_parameters import PlayerSettings
-from pf_adaptive.scenarios.sensor_layout import Moment, Rig
+from pf_adaptive.scenarios.sensor_layout import Moment, SensorLayout
 from pf_adaptive.sensing.input_settings import InputSettings
 from pf_adaptive.sensing.sensors import PlacedSweep
 
 # The localizers are told the mounts when they start, so the sensors must be known by then.
-_READINGS_FOR_RIG = 300
+_READINGS_FOR_SENSORS = 300
 
 
 class Playback:
@@ -44,15 +44,15 @@ class Playback:
         if options.truth_file:
             stamps, poses = read_tum(options.truth_file)
             self._truth = {"time": stamps, **dict(zip(POSE_NAMES, poses.T, strict=True))}
-        self.rig = self._first_rig()
+        self.sensors = self._first_sensors()
 
     def moments(self) -> Iterator[Moment]:
-        """Stream the readings of the rig's sensors."""
+        """Stream the readings of the sensors found at the start."""
         for reading, odometry in self._readings():
             moment = Moment(reading.stamp, odometry, self._truth_at(reading.stamp))
             if isinstance(reading, PlacedSweep):
                 moment = self._with_sweep(moment, reading)
-            elif isinstance(reading, Scan) and self._is_known(reading.sensor, self.rig.lidars):
+            elif isinstance(reading, Scan) and self._is_known(reading.sensor, self.sensors.lidars):
                 moment = moment._replace(scan=reading)
             if moment.scan or moment.pings:
                 yield moment
@@ -60,22 +60,22 @@ class Playback:
     def _readings(self) -> Iterator[tuple[Reading, Pose]]:
         return self._recording.readings(self._options.start, self._options.duration or None)
 
-    def _first_rig(self) -> Rig:
+    def _first_sensors(self) -> SensorLayout:
         origins, sonars = defaultdict(list), {}
-        for reading, _ in islice(self._readings(), _READINGS_FOR_RIG):
+        for reading, _ in islice(self._readings(), _READINGS_FOR_SENSORS):
             if isinstance(reading, Scan):
                 origins[reading.sensor].append(reading.origin)
             elif isinstance(reading, PlacedSweep):
                 sonars.update({ping.frame: mount for ping, mount in reading.pings})
         # A mount wobbles where TF joins the lidar to the base through the odometry frame.
         lidars = {name: Pose(*np.median(each, axis=0).tolist()) for name, each in origins.items()}
-        return Rig(lidars, sonars)
+        return SensorLayout(lidars, sonars)
 
     def _is_known(self, frame: str, mounts: dict[str, Pose]) -> bool:
         if frame not in mounts:
             self._recording.notes.add(
                 f"Sensor {frame!r} is left out, as it is silent during the first "
-                f"{_READINGS_FOR_RIG} readings. A later start:= would include it."
+                f"{_READINGS_FOR_SENSORS} readings. A later start:= would include it."
             )
         return frame in mounts
 
@@ -85,7 +85,7 @@ class Playback:
         for (ping, mount), distance, place in zip(
             sweep.pings, sweep.ranges, sweep.mounts, strict=True
         ):
-            if self._is_known(ping.frame, self.rig.sonars):
+            if self._is_known(ping.frame, self.sensors.sonars):
                 fired[ping.frame] = ping._replace(range=float(distance))
                 if ping.stamp < sweep.stamp:
                     base = Pose(*place).compose(mount.inverse())
@@ -93,7 +93,7 @@ class Playback:
         if not fired:
             return moment
         silent = next(iter(fired.values()))._replace(stamp=sweep.stamp, range=math.nan)
-        pings = [fired.get(frame, silent._replace(frame=frame)) for frame in self.rig.sonars]
+        pings = [fired.get(frame, silent._replace(frame=frame)) for frame in self.sensors.sonars]
         pings.sort(key=lambda ping: ping.stamp)
         return moment._replace(pings=pings, earlier_odometry=sorted(odometry.items()))
 

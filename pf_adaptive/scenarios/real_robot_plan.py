@@ -55,7 +55,7 @@ _SETS = (Settings, InputSettings, NodeSettings)
 
 
 @dataclass(frozen=True)
-class OnboardArguments(ParameterSet):
+class RealRobotArguments(ParameterSet):
     """The arguments of ``robot.launch.py``."""
 
     namespace: str = parameter("", "The robot's namespace, which also holds its tf and tf_static.")
@@ -76,7 +76,7 @@ class OnboardArguments(ParameterSet):
     out: str = parameter("", "The folder that gets the monitor's report at Ctrl-C.")
 
 
-def onboard_plan(texts: Mapping[str, str]) -> Plan:
+def real_robot_plan(texts: Mapping[str, str]) -> Plan:
     """Return the plan for launch arguments, and parameters of the localizer, given as text."""
     arguments, overrides = _sort(texts)
     namespace = _namespace(arguments.namespace)
@@ -113,16 +113,16 @@ def onboard_plan(texts: Mapping[str, str]) -> Plan:
     return Plan(tuple(placed), blas_environment())
 
 
-def _sort(texts: Mapping[str, str]) -> tuple[OnboardArguments, dict[str, Any]]:
+def _sort(texts: Mapping[str, str]) -> tuple[RealRobotArguments, dict[str, Any]]:
     """Tell launch arguments from parameters."""
-    arguments = OnboardArguments().as_dict()
+    arguments = RealRobotArguments().as_dict()
     known = [*arguments, *(name for kind in _SETS for name in kind().as_dict())]
     for name in texts:
         if name not in known:
             raise InputError(f"Unknown argument or parameter {name!r}.{suggestion(name, known)}")
     words = [f"{name}:={text}" for name, text in texts.items() if name not in arguments]
     given = {name: text for name, text in texts.items() if name in arguments}
-    return parse_arguments(OnboardArguments, given), checked_parameters(parse_assignments(words))
+    return parse_arguments(RealRobotArguments, given), checked_parameters(parse_assignments(words))
 
 
 def _namespace(text: str) -> str:
@@ -150,7 +150,7 @@ def _checked(values: Mapping[str, Any], file: str) -> dict[str, Any]:
     return checked
 
 
-def _reference(values: Mapping[str, Any], arguments: OnboardArguments) -> NodePlan:
+def _reference(values: Mapping[str, Any], arguments: RealRobotArguments) -> NodePlan:
     if arguments.judge == "none":
         role = {"leader": _NAME, "map_file": ""}
     else:
@@ -169,7 +169,7 @@ def _reference(values: Mapping[str, Any], arguments: OnboardArguments) -> NodePl
     return NodePlan("localizer", _REFERENCE, parameters, vital=arguments.judge != "none")
 
 
-def _monitor(inputs: InputSettings, arguments: OnboardArguments) -> NodePlan:
+def _monitor(inputs: InputSettings, arguments: RealRobotArguments) -> NodePlan:
     out = absolute(arguments.out)
     if out:
         check_results_folder(out)

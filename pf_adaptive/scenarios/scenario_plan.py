@@ -12,8 +12,8 @@ from pathlib import Path
 
 from pf_adaptive.formats.bags.writer import check_bag_folder
 from pf_adaptive.formats.output import check_results_folder
-from pf_adaptive.scenarios.participants.common import Cast
-from pf_adaptive.scenarios.participants.robot import robot_cast
+from pf_adaptive.scenarios.participants.common import Participants
+from pf_adaptive.scenarios.participants.robot import robot_participants
 from pf_adaptive.scenarios.plan import NodePlan, Plan, blas_environment
 from pf_adaptive.scenarios.rviz import rviz_program, write_layout
 from pf_adaptive.scenarios.scenario import REFERENCE, Arguments, Scenario, load_scenario
@@ -24,25 +24,25 @@ _WATCHING_SPEED = 2.0
 def scenario_plan(texts: Mapping[str, str]) -> Plan:
     """Return the plan for launch arguments given as text."""
     chosen = load_scenario(texts.get("scenario", Arguments.scenario))
-    cast = _cast(chosen, {**chosen.arguments, **texts})
-    arguments = cast.arguments
+    participants = _participants(chosen, {**chosen.arguments, **texts})
+    arguments = participants.arguments
     out = _results_folder(arguments)
     watched = arguments.rviz and rviz_program() is not None
 
-    helpers = [_monitor(chosen, cast, out)]
+    helpers = [_monitor(chosen, participants, out)]
     if arguments.record:
-        helpers.append(_recorder(cast, out))
+        helpers.append(_recorder(participants, out))
     usual_speed = (_WATCHING_SPEED if watched else 0.0) if arguments.lock_step else 1.0
     pace = {
         "speed": arguments.speed or usual_speed,
         "lock_step": arguments.lock_step,
-        "followers": [*(node.name for node in cast.filters), "monitor"],
+        "followers": [*(node.name for node in participants.filters), "monitor"],
         "listeners": ["recorder"] if arguments.record else [],
     }
-    source = replace(cast.source, parameters={**cast.source.parameters, **pace})
+    source = replace(participants.source, parameters={**participants.source.parameters, **pace})
     environment = blas_environment() | discovery_environment(arguments.discovery, os.environ)
-    layout = write_layout(cast.scored, cast.view) if watched else None
-    return Plan((source, *cast.filters, *helpers), environment, layout, exclusive=True)
+    layout = write_layout(participants.scored, participants.view) if watched else None
+    return Plan((source, *participants.filters, *helpers), environment, layout, exclusive=True)
 
 
 def discovery_environment(choice: str, environment: Mapping[str, str]) -> dict[str, str]:
@@ -60,14 +60,14 @@ def discovery_environment(choice: str, environment: Mapping[str, str]) -> dict[s
     return {**confined, "ROS_LOCALHOST_ONLY": "1"} if is_humble else confined
 
 
-def _cast(scenario: Scenario, texts: dict[str, str]) -> Cast:
+def _participants(scenario: Scenario, texts: dict[str, str]) -> Participants:
     if not scenario.system:
-        return robot_cast(scenario, texts)
+        return robot_participants(scenario, texts)
     from pf_adaptive.scenarios.participants.system import (
-        system_cast,  # The papers' models are slow to import.
+        system_participants,  # The papers' models are slow to import.
     )
 
-    return system_cast(scenario, texts)
+    return system_participants(scenario, texts)
 
 
 def _results_folder(arguments: Arguments) -> str:
@@ -81,33 +81,41 @@ def _results_folder(arguments: Arguments) -> str:
     return str(folder)
 
 
-def _monitor(scenario: Scenario, cast: Cast, out: str) -> NodePlan:
-    details = {"scenario": scenario.path.stem, "seed": cast.arguments.seed, **cast.details}
+def _monitor(scenario: Scenario, participants: Participants, out: str) -> NodePlan:
+    details = {
+        "scenario": scenario.path.stem,
+        "seed": participants.arguments.seed,
+        **participants.details,
+    }
     parameters = {
         "reference": f"{REFERENCE}/particles",
-        "filters": [f"{name}/particles" for name in cast.scored],
-        "source": cast.source.name,
+        "filters": [f"{name}/particles" for name in participants.scored],
+        "source": participants.source.name,
         "out": out,
-        "title": cast.title,
+        "title": participants.title,
         "details": json.dumps(details),
-        "text_place": cast.view.text_place,
+        "text_place": participants.view.text_place,
     }
     return NodePlan("monitor", "monitor", parameters, ends_run=True)
 
 
-def _recorder(cast: Cast, out: str) -> NodePlan:
+def _recorder(participants: Participants, out: str) -> NodePlan:
     topics = [
         "/clock",
         "ground_truth",
-        *cast.topics,
-        *(f"{node.name}/{leaf}" for node in cast.filters for leaf in ("particles", "status")),
+        *participants.topics,
+        *(
+            f"{node.name}/{leaf}"
+            for node in participants.filters
+            for leaf in ("particles", "status")
+        ),
         *(
             f"monitor/{name}/{leaf}"
-            for name in cast.scored
+            for name in participants.scored
             for leaf in ("kld", "error", "sample_size")
         ),
         "monitor/markers",
         "/diagnostics",
     ]
-    peers = [cast.source.name, *(node.name for node in cast.filters), "monitor"]
+    peers = [participants.source.name, *(node.name for node in participants.filters), "monitor"]
     return NodePlan("recorder", "recorder", {"bag": f"{out}/bag", "topics": topics, "peers": peers})

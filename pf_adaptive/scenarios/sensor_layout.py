@@ -12,7 +12,7 @@ from pf_adaptive.simulation.sensors import SONAR_MOUNTS
 _STAMP_GAP = 1e-3  # Seconds.
 
 
-class Rig(NamedTuple):
+class SensorLayout(NamedTuple):
     """The pose in the base frame of each sensor, by its frame. Lidars are turned like the base."""
 
     lidars: dict[str, Pose]
@@ -36,8 +36,8 @@ class Moment(NamedTuple):
 
     Attributes:
         stamp: The reading's. It replaces that of the scan, and of the sweep's last pings.
-        scan: Its ``sensor`` is one of the rig's lidars.
-        pings: One for each of the rig's sonars.
+        scan: Its ``sensor`` is one of the robot's lidars.
+        pings: One for each of the robot's sonars.
         earlier_odometry: Stamp and pose for the pings that fired before the last.
     """
 
@@ -49,9 +49,9 @@ class Moment(NamedTuple):
     earlier_odometry: Sequence[tuple[float, Pose]] = ()
 
 
-def simulated_rig(lidar: bool) -> Rig:
+def simulated_sensors(lidar: bool) -> SensorLayout:
     sonars = {f"sonar_{index}": Pose(*mount) for index, mount in enumerate(SONAR_MOUNTS)}
-    return Rig({Scan.sensor: Pose()} if lidar else {}, sonars)
+    return SensorLayout({Scan.sensor: Pose()} if lidar else {}, sonars)
 
 
 def stamped_apart(moments: Iterable[Moment]) -> Iterator[Moment]:

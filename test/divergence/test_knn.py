@@ -10,7 +10,7 @@ from support.closed_forms import gaussian_kld
 
 from pf_adaptive import InputError
 from pf_adaptive._arrays import wrap_angle
-from pf_adaptive._compiled import numpy_twins
+from pf_adaptive._compiled import numpy_kernels
 from pf_adaptive.divergence import knn_divergence, nearest_different_divergence
 from pf_adaptive.filtering import Cloud, Gaussian
 
@@ -171,13 +171,13 @@ def test_a_cloud_against_itself_is_zero_also_after_rounding_to_single_precision(
     assert knn_divergence(cloud, rounded).kld == pytest.approx(0, abs=1e-3)
 
 
-def test_the_kernels_and_their_twins_agree():
+def test_the_kernels_and_their_numpy_versions_agree():
     rng = np.random.default_rng(0)
     clouds = [across_pi(gaussian, 5_000, rng) for gaussian in PAIRS["correlated"]]
-    with numpy_twins():
-        twin = knn_divergence(*clouds)
+    with numpy_kernels():
+        plain = knn_divergence(*clouds)
     compiled = knn_divergence(*clouds)
-    assert (compiled.kld, compiled.stderr) == pytest.approx((twin.kld, twin.stderr))
+    assert (compiled.kld, compiled.stderr) == pytest.approx((plain.kld, plain.stderr))
 
 
 @pytest.mark.parametrize("k", [1, 10])

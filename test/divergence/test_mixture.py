@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal
 
-from pf_adaptive._compiled import numpy_twins
+from pf_adaptive._compiled import numpy_kernels
 from pf_adaptive.divergence._mixture import log_mixture
 from pf_adaptive.filtering import Cloud, Gaussian
 
 
-@pytest.mark.parametrize("path", [nullcontext, numpy_twins])
+@pytest.mark.parametrize("path", [nullcontext, numpy_kernels])
 @given(d=st.integers(1, 4), count=st.integers(1, 1_500), spread=st.sampled_from([0.1, 3, 100]))
 def test_it_is_the_whole_sum_near_and_far(path, d, count, spread):
     rng = np.random.default_rng(count)

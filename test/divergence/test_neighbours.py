@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pf_adaptive._compiled import numpy_twins
+from pf_adaptive._compiled import numpy_kernels
 from pf_adaptive.divergence._neighbours import nearest
 
 SHAPES = {
@@ -15,7 +15,7 @@ SHAPES = {
 }
 
 
-@pytest.mark.parametrize("path", [nullcontext, numpy_twins])
+@pytest.mark.parametrize("path", [nullcontext, numpy_kernels])
 @given(
     periods=st.lists(st.sampled_from([0.0, 1.0, 1.5]), min_size=1, max_size=6),
     count=st.integers(1, 600),

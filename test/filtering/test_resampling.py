@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pf_adaptive._compiled import numpy_twins
+from pf_adaptive._compiled import numpy_kernels
 from pf_adaptive.filtering import Cloud
 from pf_adaptive.filtering.resampling import RESAMPLERS, systematic, thin, thin_weights
 
@@ -33,11 +33,11 @@ def test_draws_the_count_and_nothing_weightless(name, weights, count, seed):
 
 
 @given(weight_lists, st.integers(1, 100), seeds)
-def test_systematic_is_within_one_copy_and_agrees_with_its_twin(weights, count, seed):
+def test_systematic_is_within_one_copy_and_agrees_with_numpy(weights, count, seed):
     weights = normalised(weights)
     indices = systematic(weights, count, np.random.default_rng(seed))
     assert np.all(np.abs(np.bincount(indices, minlength=len(weights)) - count * weights) < 1 + 1e-9)
-    with numpy_twins():
+    with numpy_kernels():
         assert np.array_equal(indices, systematic(weights, count, np.random.default_rng(seed)))
 
 

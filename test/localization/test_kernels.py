@@ -1,4 +1,4 @@
-"""Every compiled kernel agrees with its NumPy twin."""
+"""Every compiled kernel agrees with its NumPy version."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.rooms import HALL, draw, scan_from
 
-from pf_adaptive._compiled import numpy_twins
+from pf_adaptive._compiled import numpy_kernels
 from pf_adaptive.filtering import Cloud
 from pf_adaptive.localization import Pose, Settings, SonarSweep
 from pf_adaptive.localization._fast_math import standard_normals
@@ -29,7 +29,7 @@ seeds = st.integers(0, 2**31)
 
 def both(compute):
     compiled = compute()
-    with numpy_twins():
+    with numpy_kernels():
         return compiled, compute()
 
 
@@ -37,47 +37,49 @@ def poses_on_and_off_the_map(seed, count=301):
     return np.random.default_rng(seed).normal((6, 5, 0), (6, 6, 4), (count, 3))
 
 
-def assert_agree_but_for_cell_edges(compiled, twin):
+def assert_agree_but_for_cell_edges(compiled, plain):
     """Single precision puts a rare point into the neighbouring cell."""
-    assert np.mean(np.abs(compiled - twin) < 1e-4) > 0.97
+    assert np.mean(np.abs(compiled - plain) < 1e-4) > 0.97
 
 
 @given(seeds, st.integers(1, 300))
 def test_normals(seed, count):
-    compiled, twin = both(lambda: standard_normals(4, count, np.random.default_rng(seed)))
-    assert compiled == pytest.approx(twin, abs=2e-5)
+    compiled, plain = both(lambda: standard_normals(4, count, np.random.default_rng(seed)))
+    assert compiled == pytest.approx(plain, abs=2e-5)
 
 
 @given(seeds, st.sampled_from([ROBUST_MOTION, DIFFERENTIAL_MOTION, OMNI_MOTION]))
 def test_motion(seed, model):
     poses, settings = poses_on_and_off_the_map(seed), Settings(robot_model_type=model)
     step = Pose(*np.random.default_rng(seed).normal(0, 0.5, 3))
-    compiled, twin = both(lambda: sample_motion(poses, step, settings, np.random.default_rng(seed)))
-    assert compiled == pytest.approx(twin, abs=1e-4)
+    compiled, plain = both(
+        lambda: sample_motion(poses, step, settings, np.random.default_rng(seed))
+    )
+    assert compiled == pytest.approx(plain, abs=1e-4)
 
 
 @given(seeds, st.floats(0.0, 0.05), st.floats(0.01, 3.0))
 def test_distances(seed, density, reach):
     obstacles = np.random.default_rng(seed).random((600, 23)) < density**2 * 20
-    compiled, twin = both(lambda: DistanceField(MAP, obstacles, reach).squares)
-    assert np.array_equal(compiled, twin)
+    compiled, plain = both(lambda: DistanceField(MAP, obstacles, reach).squares)
+    assert np.array_equal(compiled, plain)
 
 
 @given(seeds, st.integers(2, 200))
 def test_end_points_and_likelihood_field(seed, count):
     scan = scan_from(HALL, Pose(2, 2, 1), mount=Pose(0.2, -0.1))
     scan.ranges[np.random.default_rng(seed).integers(180, size=4)] = np.nan, np.inf, -np.inf, 0
-    compiled, twin = both(lambda: Beams(scan, Settings()).points(count))
-    assert compiled == pytest.approx(twin, abs=2e-5)
+    compiled, plain = both(lambda: Beams(scan, Settings()).points(count))
+    assert compiled == pytest.approx(plain, abs=2e-5)
     poses = poses_on_and_off_the_map(seed)
-    assert_agree_but_for_cell_edges(*both(lambda: tempered_log_likelihood(MAP, poses, twin)))
+    assert_agree_but_for_cell_edges(*both(lambda: tempered_log_likelihood(MAP, poses, plain)))
 
 
 @given(seeds)
 def test_ray_casting(seed):
     poses = poses_on_and_off_the_map(seed, 40)
-    compiled, twin = both(lambda: RayCaster(MAP).cast_fan(poses, np.arange(5.0), 8.0))
-    assert compiled == pytest.approx(twin, abs=1e-6)
+    compiled, plain = both(lambda: RayCaster(MAP).cast_fan(poses, np.arange(5.0), 8.0))
+    assert compiled == pytest.approx(plain, abs=1e-6)
 
 
 @given(seeds)
@@ -94,10 +96,10 @@ def test_clusters(seed, spread, count):
     rng = np.random.default_rng(seed)
     poses = rng.normal(0, (3, 3, 1), (4, 3))[rng.integers(4, size=count)] + (0, 0, 3.0)
     cloud = Cloud(poses + rng.normal(0, spread, (count, 3)) * (1, 1, 0.3), rng.normal(0, 3, count))
-    compiled, twin = both(lambda: heaviest_cluster(cloud))
-    assert compiled.pose.between(twin.pose) == pytest.approx((0, 0, 0), abs=1e-5)
-    assert compiled.covariance == pytest.approx(twin.covariance, abs=1e-5)
-    assert compiled.share == pytest.approx(twin.share)
+    compiled, plain = both(lambda: heaviest_cluster(cloud))
+    assert compiled.pose.between(plain.pose) == pytest.approx((0, 0, 0), abs=1e-5)
+    assert compiled.covariance == pytest.approx(plain.covariance, abs=1e-5)
+    assert compiled.share == pytest.approx(plain.share)
 
 
 @given(seeds)
@@ -106,13 +108,13 @@ def test_scan_matching(seed):
     scan = scan_from(HALL, Pose(2, 2, 1))
     scan.ranges[:] += rng.normal(0, 0.02, 180)
     start = ORIGIN.compose(Pose(*rng.normal((2, 2, 1), (0.05, 0.05, 0.01))))
-    compiled, twin = both(lambda: match_scan(MAP, Beams(scan, Settings()), start))
-    assert compiled.pose == pytest.approx(twin.pose, abs=1e-3)
-    assert compiled.fit == pytest.approx(twin.fit, abs=0.01)
+    compiled, plain = both(lambda: match_scan(MAP, Beams(scan, Settings()), start))
+    assert compiled.pose == pytest.approx(plain.pose, abs=1e-3)
+    assert compiled.fit == pytest.approx(plain.fit, abs=0.01)
 
 
 def test_coarse_search():
     coarse = coarse_map(MAP)
     offsets = _offsets(Beams(scan_from(HALL, Pose(2, 2, 1)), Settings()).points(60), coarse)
-    compiled, twin = both(lambda: _best_poses(coarse, coarse.all_runs, offsets, 500))
-    assert np.array_equal(compiled, twin)
+    compiled, plain = both(lambda: _best_poses(coarse, coarse.all_runs, offsets, 500))
+    assert np.array_equal(compiled, plain)

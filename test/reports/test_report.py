@@ -22,7 +22,7 @@ from pf_adaptive.localization import GridMap, Pose
 from pf_adaptive.localization.localizer import Estimate
 from pf_adaptive.reports import html, plotly_js
 from pf_adaptive.reports.map_picture import map_picture
-from pf_adaptive.reports.snapshots import Reel, WorstMoments
+from pf_adaptive.reports.snapshots import Snapshots, WorstMoments
 from pf_adaptive.reports.track_report import TrackReport
 from pf_adaptive.simulation import office_map
 
@@ -147,11 +147,11 @@ def test_the_report_of_one_filter_shows_its_path_and_error(browser, tmp_path):
 
 
 def test_a_long_run_of_many_filters_on_a_noisy_map_stays_under_10_mb(tmp_path):
-    rng, reel = np.random.default_rng(0), Reel()
+    rng, snapshots = np.random.default_rng(0), Snapshots()
     results = compared(dict.fromkeys("abcdef", 0.0), steps=2, count=50).results()
     clouds = dict.fromkeys(["reference", *"abcdef"], gaussian(rng, 0, 2000))
     for step in range(199):
-        reel.add(step, 100.0 + step, clouds)
+        snapshots.add(step, 100.0 + step, clouds)
 
     def stretched(track):
         steps = {key: rng.random(2_000) + 1 for key in track.steps}
@@ -160,7 +160,7 @@ def test_a_long_run_of_many_filters_on_a_noisy_map_stays_under_10_mb(tmp_path):
 
     long = replace(
         results,
-        frames=reel.frames(),
+        frames=snapshots.frames(),
         reference=stretched(results.reference),
         filters=[stretched(track) for track in results.filters],
         grid_map=GridMap(rng.choice([0, 100, -1], (1400, 1400)), 0.05),
@@ -170,11 +170,11 @@ def test_a_long_run_of_many_filters_on_a_noisy_map_stays_under_10_mb(tmp_path):
 
 
 @given(st.integers(1, 400))
-def test_the_reel_is_bounded_and_spans_the_run(length):
-    reel, cloud = Reel(capacity=40), Cloud([0.0])
+def test_the_snapshots_are_bounded_and_span_the_run(length):
+    snapshots, cloud = Snapshots(capacity=40), Cloud([0.0])
     for step in range(length):
-        reel.add(step, float(step), {"a": cloud})
-    times = [frame.time for frame in reel.frames()]
+        snapshots.add(step, float(step), {"a": cloud})
+    times = [frame.time for frame in snapshots.frames()]
     assert min(length, 30) <= len(times) <= 40
     assert (times[0], times[-1]) == (0, length - 1)
     assert np.diff(times, prepend=0).max() <= max(1, length / 7)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pf_adaptive._compiled import HAVE_NUMBA, numpy_twins
+from pf_adaptive._compiled import HAVE_NUMBA, numpy_kernels
 from pf_adaptive.divergence.knn import knn_divergence
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.localization.localizer import Localizer
@@ -44,7 +44,7 @@ def speed_figures(quick: bool) -> Iterator[Figure]:
             f"Lidar update, {particles:,} particles, each", 1e6 * elapsed / particles, "ns"
         )
         if particles == 20_000 and HAVE_NUMBA:
-            plain = update_ms(particles, twins=True)
+            plain = update_ms(particles, numpy_only=True)
             yield Figure("Lidar update, 20,000 particles, NumPy", plain, "ms")
             yield Figure("Lidar update, 20,000 particles, speed-up", plain / elapsed, "times")
     yield Figure(
@@ -67,7 +67,7 @@ def _update_ms(
     *,
     sonar: bool = False,
     globally: bool = False,
-    twins: bool = False,
+    numpy_only: bool = False,
     threads: int = 1,
 ) -> float:
     """Return the median wall time of whole updates with the default models and 60 beams."""
@@ -80,7 +80,7 @@ def _update_ms(
     else:
         localizer.start_at(frames[0].truth)
     times = []
-    with numpy_twins() if twins else nullcontext():
+    with numpy_kernels() if numpy_only else nullcontext():
         for frame in frames[: max(20_000_000 // particles, 10)]:
             reading = frame.scan if frame.scan and not sonar else frame.sonar
             localizer.request_update()

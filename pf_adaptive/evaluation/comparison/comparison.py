@@ -20,7 +20,7 @@ from pf_adaptive.evaluation.scoring import (
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.pose import POSE_NAMES, Pose
-from pf_adaptive.reports.snapshots import Reel, WorstMoments
+from pf_adaptive.reports.snapshots import Snapshots, WorstMoments
 from pf_adaptive.reports.time_series import Columns, Log, interpolated, rows_at
 from pf_adaptive.reports.timeline import Timeline
 from pf_adaptive.reports.track import STATES, Track
@@ -76,7 +76,7 @@ class Comparison:
         self._limit = None if keep_history else _RECENT
         self._timeline = Timeline()
         self._pairer = Pairer()
-        self._reel = Reel()
+        self._snapshots = Snapshots()
         self._worst = WorstMoments()
         self._map: GridMap | None = None
         self._reference_count = 0
@@ -154,7 +154,7 @@ class Comparison:
             truth=self._truth.read() if self._truth else None,
             unpaired=self.unpaired,
             grid_map=self._map,
-            frames=self._reel.frames(),
+            frames=self._snapshots.frames(),
             worst=dict(self._worst.by_filter),
         )
 
@@ -181,7 +181,7 @@ class Comparison:
         }
         self._log(name, sample, scores | context)
         clouds = {self.reference: reference.cloud, name: sample.cloud}
-        self._reel.add(reference.ordinal, sample.time, clouds)
+        self._snapshots.add(reference.ordinal, sample.time, clouds)
         self._worst.add(name, found.kld, reference.ordinal, sample.time, clouds)
         latest = {key: values[0] for key, values in self._track(name, live=True).steps.items()}
         return Step(

@@ -38,7 +38,7 @@ class BagFeed:
             self._follow(each.companion, partial(self._on_companion, each))
         self._follow(truth, self._on_truth)
         self._reference: ComputedReference | None = None
-        self._leader: CloudTopic | None = None
+        self._followed: CloudTopic | None = None
         self._repeats = Repeats()
         self._last_reading: float | None = None
         self._start_expires = math.inf
@@ -50,14 +50,14 @@ class BagFeed:
         for topic in sensor_topics:
             self._follow(topic, self._on_reading)
 
-    def start_with(self, leader: CloudTopic) -> None:
-        """Start the reference at ``leader``'s first cloud, and wherever someone set its pose."""
-        self._leader = leader
-        if leader.has_status:  # That tells of every start, and more exactly.
+    def start_with(self, followed: CloudTopic) -> None:
+        """Start the reference at ``followed``'s first cloud, and wherever someone set its pose."""
+        self._followed = followed
+        if followed.has_status:  # That tells of every start, and more exactly.
             return
         for topic in self._bag.topics_of(ESTIMATE_TYPE):
             namespace, _, leaf = topic.rpartition("/")
-            if leaf == "initialpose" and leader.topic.startswith(f"{namespace}/"):
+            if leaf == "initialpose" and followed.topic.startswith(f"{namespace}/"):
                 self._follow(topic, self._on_initial_pose)
 
     def run(self) -> None:
@@ -103,7 +103,7 @@ class BagFeed:
         self, reference: ComputedReference, source: CloudTopic, entry: BagMessage, cloud: Cloud
     ) -> bool:
         """Bring the reference to a cloud's reading. Return whether the cloud can be scored."""
-        gives_start = source is self._leader and reference.needs_start
+        gives_start = source is self._followed and reference.needs_start
         if gives_start:
             reference.start_later(Start.like(cloud, source.name))
             self._start_expires = entry.time + _SENT_TOGETHER

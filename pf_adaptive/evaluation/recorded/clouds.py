@@ -118,8 +118,8 @@ def find_filters(
 
 
 def second_run(reference: CloudTopic | None, clouds: Sequence[CloudTopic]) -> CloudTopic | None:
-    twins = (each for each in clouds if reference and each.name == second_name(reference.name))
-    return next(twins, None)
+    named = (each for each in clouds if reference and each.name == second_name(reference.name))
+    return next(named, None)
 
 
 def _likely(bag: Bag, clouds: Sequence[CloudTopic]) -> list[CloudTopic]:

@@ -96,17 +96,17 @@ def against_computed(
     taken = {each.name for each in subject.filters} & {"reference", second_name("reference")}
     name = "computed reference" if taken else "reference"
     comparison = subject.comparison(name, [second_name(name)])
-    leader = _leader(subject.filters)
+    followed = _followed(subject.filters)
     planned = []
-    if start is None and leader.has_status and leader.companion:
-        planned = reported_starts(subject.bag, leader.companion)
+    if start is None and followed.has_status and followed.companion:
+        planned = reported_starts(subject.bag, followed.companion)
     rng = np.random.default_rng(seed)
     reference = ComputedReference(comparison, recording, grid_map, settings, rng, planned)
     inputs, feed = recording.inputs, subject.feed(comparison)
     sensors = [*inputs.scan_topics, *inputs.sonar_topics]
     feed.drive(reference, sensors)
     if start is None:
-        feed.start_with(leader)
+        feed.start_with(followed)
     else:
         reference.start(start)
     feed.run()
@@ -140,7 +140,7 @@ def _note_other_readings(results: Results, reference: ComputedReference, bag: Ba
             )
 
 
-def _leader(filters: Sequence[CloudTopic]) -> CloudTopic:
+def _followed(filters: Sequence[CloudTopic]) -> CloudTopic:
     """Return the filter that a computed reference starts from: the largest of the first."""
     earliest = min(each.start for each in filters)
     first = [each for each in filters if each.start <= earliest + _TOGETHER]

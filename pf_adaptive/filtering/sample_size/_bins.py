@@ -41,7 +41,7 @@ class BinCounter:
         return self.count
 
 
-def _bin_keys_twin(states: Floats, scales: Floats, angular: NDArray[np.bool_]) -> _Keys:
+def _bin_keys_numpy(states: Floats, scales: Floats, angular: NDArray[np.bool_]) -> _Keys:
     keys = np.zeros(len(states), dtype=np.uint64)
     for axis, scale in enumerate(scales):
         values = states[:, axis] % math.tau if angular[axis] else states[:, axis]
@@ -50,7 +50,7 @@ def _bin_keys_twin(states: Floats, scales: Floats, angular: NDArray[np.bool_]) -
     return keys | _ONE
 
 
-@kernel(_bin_keys_twin)
+@kernel(_bin_keys_numpy)
 def _bin_keys(states: Floats, scales: Floats, angular: NDArray[np.bool_]) -> _Keys:
     """Hash each state's bin to 64 bits, never zero. Two bins all but never share a key."""
     keys = np.zeros(len(states), dtype=np.uint64)
@@ -65,7 +65,7 @@ def _bin_keys(states: Floats, scales: Floats, angular: NDArray[np.bool_]) -> _Ke
     return keys | _ONE
 
 
-def _insert_twin(table: _Keys, keys: _Keys) -> int:
+def _insert_numpy(table: _Keys, keys: _Keys) -> int:
     known = table[table != 0]
     merged = np.union1d(known, keys)
     table[:] = 0
@@ -73,7 +73,7 @@ def _insert_twin(table: _Keys, keys: _Keys) -> int:
     return len(merged) - len(known)
 
 
-@kernel(_insert_twin)
+@kernel(_insert_numpy)
 def _insert(table: _Keys, keys: _Keys) -> int:
     """Add keys to a hash set whose size is a power of two, and return how many were new."""
     mask = np.uint64(len(table) - 1)

@@ -56,7 +56,7 @@ class DistanceField:
 
     def at(self, x: Floats, y: Floats) -> Floats:
         """Return the distance in metres under map-frame points."""
-        column, row = to_cells_twin(self.frame, x, y)
+        column, row = to_cells_numpy(self.frame, x, y)
         squares = look_up(self.squares, column, row)
         metres = np.sqrt(squares, dtype=float) * self.resolution
         return np.where(squares == self.farthest, math.inf, metres)
@@ -91,13 +91,13 @@ def grid_frame(grid_map: GridMap, corner: tuple[float, float], stride: int = 1) 
     return x, y, yaw, math.cos(yaw) / size, math.sin(yaw) / size
 
 
-def to_cells_twin(frame: Frame, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+def to_cells_numpy(frame: Frame, x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Return the fractional column and row of map-frame points."""
     dx, dy = x - frame[0], y - frame[1]
     return frame[3] * dx + frame[4] * dy, frame[3] * dy - frame[4] * dx
 
 
-to_cells = helper(to_cells_twin)
+to_cells = helper(to_cells_numpy)
 
 
 def look_up(table: NDArray[np.uint16], column: Floats, row: Floats) -> NDArray[np.uint16]:
@@ -108,7 +108,7 @@ def look_up(table: NDArray[np.uint16], column: Floats, row: Floats) -> NDArray[n
     return table.take(index, mode="clip")
 
 
-def _transform_twin(obstacles: NDArray[np.bool_], reach: int, squares: Squares) -> None:
+def _transform_numpy(obstacles: NDArray[np.bool_], reach: int, squares: Squares) -> None:
     from scipy.ndimage import distance_transform_edt  # Slow to import.
 
     # In strips, because SciPy needs some 30 bytes a cell.
@@ -122,7 +122,7 @@ def _transform_twin(obstacles: NDArray[np.bool_], reach: int, squares: Squares) 
             squares[start : start + _STRIP_ROWS] = reach**2
 
 
-@kernel(_transform_twin)
+@kernel(_transform_numpy)
 def _transform(obstacles: NDArray[np.bool_], reach: int, squares: Squares) -> None:
     """Distances within each column first, then the least dx² + dy² within ``reach`` columns."""
     rows, columns = obstacles.shape

@@ -12,7 +12,7 @@ from pf_adaptive.localization.maps.distance_field import (
     Squares,
     surface_distances,
     to_cells,
-    to_cells_twin,
+    to_cells_numpy,
 )
 from pf_adaptive.localization.maps.grid import GridMap
 
@@ -44,10 +44,10 @@ class RayCaster:
         return np.minimum(cells * field.resolution, max_range)
 
 
-def _trace_twin(
+def _trace_numpy(
     poses: Floats, bearings: Floats, frame: Frame, squares: Squares, limit: float, lengths: Floats
 ) -> None:
-    starts = np.repeat(to_cells_twin(frame, poses[:, 0], poses[:, 1]), len(bearings), axis=1)
+    starts = np.repeat(to_cells_numpy(frame, poses[:, 0], poses[:, 1]), len(bearings), axis=1)
     angles = np.add.outer(poses[:, 2] - frame[2], bearings).ravel()
     directions = np.array([np.cos(angles), np.sin(angles)])
     size = np.array(squares.shape[::-1])[:, None]
@@ -67,7 +67,7 @@ def _trace_twin(
         rays, travelled = rays[square > 0], travelled[square > 0]
 
 
-@kernel(_trace_twin)
+@kernel(_trace_numpy)
 def _trace(
     poses: Floats, bearings: Floats, frame: Frame, squares: Squares, limit: float, lengths: Floats
 ) -> None:

@@ -14,7 +14,7 @@ from pf_adaptive.localization.maps.distance_field import (
     Squares,
     surface_distances,
     to_cells,
-    to_cells_twin,
+    to_cells_numpy,
 )
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.models.lidar import Beams, hit_sigma
@@ -75,7 +75,7 @@ def distinct_matches(
     return matches
 
 
-def _descend_twin(
+def _descend_numpy(
     points: Singles,
     start: tuple[float, float, float],
     frame: Frame,
@@ -84,7 +84,7 @@ def _descend_twin(
     sigma: float,
     iterations: int,
 ) -> tuple[float, float, float, float]:
-    origin = np.array(to_cells_twin(frame, np.array([start[0]]), np.array([start[1]]))) - 0.5
+    origin = np.array(to_cells_numpy(frame, np.array([start[0]]), np.array([start[1]]))) - 0.5
     last = np.array(squares.shape[::-1])[:, None] - 2
     prior = np.array([_PRIOR_XY / resolution, _PRIOR_XY / resolution, _PRIOR_YAW])
     stiffness = max(points.shape[1] / _INDEPENDENT_POINTS, 1.0) / prior**2
@@ -158,7 +158,7 @@ def _weighted_products(residuals: Singles, width: np.float32) -> Floats:
     return np.array(((xx, xy, xt, xd), (xy, yy, yt, yd), (xt, yt, tt, td)), dtype=np.float64)
 
 
-@kernel(_descend_twin)
+@kernel(_descend_numpy)
 def _descend(
     points: Singles,
     start: tuple[float, float, float],

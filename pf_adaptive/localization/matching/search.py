@@ -207,7 +207,7 @@ def _groups(runs: Indices, cells: int) -> Iterator[Indices]:
     yield from np.split(runs, np.flatnonzero(np.diff(numbers)) + 1)
 
 
-def _correlate_twin(
+def _correlate_numpy(
     image: NDArray[np.uint8], runs: Indices, offsets: Indices, scores: _Scores
 ) -> None:
     done = 0
@@ -217,7 +217,7 @@ def _correlate_twin(
         done += length
 
 
-@kernel(_correlate_twin)
+@kernel(_correlate_numpy)
 def _correlate(image: NDArray[np.uint8], runs: Indices, offsets: Indices, scores: _Scores) -> None:
     """Add up the image under all end points, for a whole run of positions at a time."""
     done = 0

@@ -11,12 +11,12 @@ from pf_adaptive.localization.maps.distance_field import (
     Frame,
     look_up,
     to_cells,
-    to_cells_twin,
+    to_cells_numpy,
 )
 
 _CODES = 65_535
 _BLOCK = 64
-_TWIN_BLOCK_VALUES = 65_536
+_NUMPY_BLOCK_VALUES = 65_536
 _STRIP_ROWS = 256
 
 
@@ -60,7 +60,7 @@ class LikelihoodField:
         return sums
 
 
-def _sum_codes_twin(
+def _sum_codes_numpy(
     poses: Floats,
     points: Singles,
     frame: Frame,
@@ -69,12 +69,12 @@ def _sum_codes_twin(
     least: float,
     sums: Floats,
 ) -> None:
-    block = _TWIN_BLOCK_VALUES // max(points.shape[1], 1) + 1
+    block = _NUMPY_BLOCK_VALUES // max(points.shape[1], 1) + 1
     for start in range(0, len(sums), block):
         x, y, yaw = poses.reshape(-1, 3)[start : start + block].T
         yaw = yaw - frame[2]
         column, row, cos, sin = np.array(
-            [*to_cells_twin(frame, x, y), np.cos(yaw), np.sin(yaw)], dtype=np.float32
+            [*to_cells_numpy(frame, x, y), np.cos(yaw), np.sin(yaw)], dtype=np.float32
         )[:, :, None]
         codes = look_up(
             table,
@@ -84,7 +84,7 @@ def _sum_codes_twin(
         sums[start : start + block] = least + step * codes.sum(axis=1)
 
 
-@kernel(_sum_codes_twin)
+@kernel(_sum_codes_numpy)
 def _sum_codes(
     poses: Floats,
     points: Singles,

@@ -87,7 +87,7 @@ def beam_log_likelihoods(distances: Floats, sigma: float) -> Floats:
     return np.asarray(np.log(floors + (1.0 - floors) * hits))
 
 
-def _end_points_twin(
+def _end_points_numpy(
     ranges: Floats,
     bearings: Floats,
     lower: float,
@@ -102,7 +102,7 @@ def _end_points_twin(
     return count
 
 
-@kernel(_end_points_twin)
+@kernel(_end_points_numpy)
 def _end_points(
     ranges: Floats,
     bearings: Floats,
@@ -124,11 +124,11 @@ def _end_points(
     return count
 
 
-def _spread_twin(points: Singles, available: int, count: int) -> Singles:
+def _spread_numpy(points: Singles, available: int, count: int) -> Singles:
     return points.take((2 * np.arange(count) + 1) * available // max(2 * count, 1), axis=1)
 
 
-@kernel(_spread_twin)
+@kernel(_spread_numpy)
 def _spread(points: Singles, available: int, count: int) -> Singles:
     chosen = np.empty((2, count), dtype=np.float32)
     for index in range(count):

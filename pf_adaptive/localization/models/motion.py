@@ -93,7 +93,7 @@ def _off_axis(turn: float) -> float:
     return min(angle, math.pi - angle)
 
 
-def _apply_twin(poses: Floats, move: tuple[float, ...], noise: Singles, moved: Floats) -> None:
+def _apply_numpy(poses: Floats, move: tuple[float, ...], noise: Singles, moved: Floats) -> None:
     plan = _Move(*move)
     x, y, yaw = poses.reshape(-1, 3).T
     across, along, turn = noise[:3] * np.where(noise[3] > _TAIL_QUANTILE, plan.tail_scale, 1.0)
@@ -105,7 +105,7 @@ def _apply_twin(poses: Floats, move: tuple[float, ...], noise: Singles, moved: F
     moved[2::3] = wrap_angle(yaw + plan.rotation + plan.rotation_noise * turn)
 
 
-@kernel(_apply_twin)
+@kernel(_apply_numpy)
 def _apply(poses: Floats, move: tuple[float, ...], noise: Singles, moved: Floats) -> None:
     """``poses`` and ``moved`` are flat, because the constant stride lets the loop vectorise."""
     bearing, distance, rotation, bearing_noise, distance_noise = move[:5]

@@ -9,7 +9,7 @@ from pf_adaptive._arrays import Floats
 from pf_adaptive._compiled import kernel
 from pf_adaptive._errors import InputError
 from pf_adaptive.localization._fast_math import Singles, clamped_index, cos_sin
-from pf_adaptive.localization.maps.distance_field import Frame, to_cells, to_cells_twin
+from pf_adaptive.localization.maps.distance_field import Frame, to_cells, to_cells_numpy
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.maps.range_table import HEADINGS, NOTHING, RangeTable
 from pf_adaptive.localization.maps.tables import per_map
@@ -89,7 +89,7 @@ def _checked(sweep: SonarSweep) -> tuple[Floats, ...]:
     return ranges, lower, upper, cones, mounts
 
 
-def _add_values_twin(
+def _add_values_numpy(
     poses: Floats,
     mounts: Singles,
     frame: Frame,
@@ -100,7 +100,7 @@ def _add_values_twin(
     x, y, yaw = poses.reshape(-1, 3).T
     yaw = (yaw - frame[2]) % math.tau
     column, row, cos, sin, heading = np.array(
-        [*to_cells_twin(frame, x, y), np.cos(yaw), np.sin(yaw), yaw * HEADINGS / math.tau + 0.5],
+        [*to_cells_numpy(frame, x, y), np.cos(yaw), np.sin(yaw), yaw * HEADINGS / math.tau + 0.5],
         dtype=np.float32,
     )
     rows, columns, _ = codes.shape
@@ -111,7 +111,7 @@ def _add_values_twin(
         sums += by_code.take(codes.take(index, mode="clip"))
 
 
-@kernel(_add_values_twin)
+@kernel(_add_values_numpy)
 def _add_values(
     poses: Floats,
     mounts: Singles,

@@ -56,7 +56,7 @@ def heaviest_cluster(cloud: Cloud) -> Cluster:
     return Cluster(Pose(x, y, yaw), covariance, share)
 
 
-def _heaviest_twin(poses: Floats, weights: Floats) -> tuple[float, float, float, Floats, float]:
+def _heaviest_numpy(poses: Floats, weights: Floats) -> tuple[float, float, float, Floats, float]:
     from scipy.sparse import coo_matrix, csgraph  # Slow to import.
 
     kept = weights > _NEGLIGIBLE / len(weights)
@@ -147,7 +147,7 @@ def _moments(x: Floats, y: Floats, yaw: Floats, w: Floats) -> tuple[float, float
     return mean_x, mean_y, mean_yaw, np.array(((xx, xy, xt), (xy, yy, yt), (xt, yt, tt)))
 
 
-@kernel(_heaviest_twin)
+@kernel(_heaviest_numpy)
 def _heaviest(poses: Floats, weights: Floats) -> tuple[float, float, float, Floats, float]:
     kept = np.empty(len(weights) + 1, dtype=np.uint32)
     count, least = 0, _NEGLIGIBLE / len(weights)

@@ -27,7 +27,7 @@ from pf_adaptive.localization.pose import POSE_NAMES
 from pf_adaptive.ros._conversions import diagnostics_message
 from pf_adaptive.ros._node import BaseNode, latched, reliable, run_node
 from pf_adaptive.ros._readiness import Readiness
-from pf_adaptive.ros._subscriptions import Channel, Inbox
+from pf_adaptive.ros._subscriptions import Channel, OrderedSubscriptions
 from pf_adaptive.ros.monitor._figures import Figures
 from pf_adaptive.scenarios.node_parameters import MonitorSettings
 from pf_adaptive.sensing.messages import (
@@ -68,7 +68,7 @@ class Monitor(BaseNode):
         self._held: dict[str, tuple[float, Cloud, bool]] = {}
 
         _rehearse()
-        self._inbox = Inbox(self)
+        self._ordered = OrderedSubscriptions(self)
         self._needed: list[Channel] = []
         for name, topic in {reference: options.reference, **topics}.items():
             self._follow_filter(name, topic)
@@ -83,7 +83,7 @@ class Monitor(BaseNode):
         self._figures.missing_topics = lambda: readiness.missing
 
     def close(self) -> None:
-        self._inbox.deliver()
+        self._ordered.deliver()
         for name in list(self._held):
             self._release(name)
         self._publish(self._comparison.finish())
@@ -126,7 +126,7 @@ class Monitor(BaseNode):
                 self._warned.add(channel.topic)
             self._answer()
 
-        return self._inbox.follow(topic, guarded, tuple(types), depth)
+        return self._ordered.follow(topic, guarded, tuple(types), depth)
 
     def _on_map(self, message: Any) -> None:
         grid_map = map_from_message(message)

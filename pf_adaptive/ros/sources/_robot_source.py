@@ -22,7 +22,7 @@ from pf_adaptive.ros._conversions import (
 )
 from pf_adaptive.ros._node import latched, optional_interface, reliable
 from pf_adaptive.ros.sources._source import Source
-from pf_adaptive.scenarios.sensor_layout import Moment, Rig, stamped_apart
+from pf_adaptive.scenarios.sensor_layout import Moment, SensorLayout, stamped_apart
 from pf_adaptive.sensing.input_settings import InputSettings
 from pf_adaptive.sensing.sonar_sweeps import Ping
 
@@ -48,7 +48,7 @@ class RobotSource(Source[Moment]):
             self._static = self.create_publisher(self._transforms_type, "/tf_static", latched())
 
     def drive(
-        self, grid_map: GridMap, rig: Rig, moments: Iterable[Moment], count: int | None
+        self, grid_map: GridMap, sensors: SensorLayout, moments: Iterable[Moment], count: int | None
     ) -> None:
         """Publish the map and the sensors' mounts now, and the moments as the node spins."""
         self.play(stamped_apart(moments), count)
@@ -57,7 +57,7 @@ class RobotSource(Source[Moment]):
             header = header_message(0.0, _FRAMES.base_frame_id)
             transforms = [
                 transform_message(header, frame, mount)
-                for frame, mount in rig.mounts.items()
+                for frame, mount in sensors.mounts.items()
                 if frame != _FRAMES.base_frame_id
             ]
             self._static.publish(self._transforms_type(transforms=transforms))

@@ -13,7 +13,7 @@ class Player(RobotSource):
     def __init__(self) -> None:
         super().__init__("player", PlayerSettings, InputSettings)
         playback = Playback(self.settings(PlayerSettings), self.settings(InputSettings))
-        self.drive(playback.grid_map, playback.rig, playback.moments(), playback.count)
+        self.drive(playback.grid_map, playback.sensors, playback.moments(), playback.count)
 
 
 def main() -> int:

@@ -9,7 +9,7 @@ from pf_adaptive.formats.maps import load_map
 from pf_adaptive.ros._node import run_node
 from pf_adaptive.ros.sources._robot_source import RobotSource
 from pf_adaptive.scenarios.node_parameters import SimulatorSettings
-from pf_adaptive.scenarios.sensor_layout import Moment, Rig, simulated_rig
+from pf_adaptive.scenarios.sensor_layout import Moment, SensorLayout, simulated_sensors
 from pf_adaptive.sensing.sonar_sweeps import Ping
 from pf_adaptive.simulation.office import office_map
 from pf_adaptive.simulation.robot import Frame, simulate
@@ -22,15 +22,15 @@ class Simulator(RobotSource):
         grid_map = load_map(options.map_file) if options.map_file else office_map()
         rng = np.random.default_rng(options.seed)
         frames = simulate(grid_map, rng, options.steps, options.lidar)
-        rig, count = simulated_rig(options.lidar), options.steps * (1 + options.lidar)
-        self.drive(grid_map, rig, _moments(frames, rig), count)
+        sensors, count = simulated_sensors(options.lidar), options.steps * (1 + options.lidar)
+        self.drive(grid_map, sensors, _moments(frames, sensors), count)
 
 
-def _moments(frames: Iterator[Frame], rig: Rig) -> Iterator[Moment]:
+def _moments(frames: Iterator[Frame], sensors: SensorLayout) -> Iterator[Moment]:
     for frame in frames:
         moment, sweep = Moment(frame.stamp, frame.odometry, frame.truth), frame.sonar
         values = (sweep.ranges, sweep.range_min, sweep.range_max, sweep.field_of_view)
-        rows = zip(rig.sonars, *values, strict=True)
+        rows = zip(sensors.sonars, *values, strict=True)
         yield moment._replace(pings=[Ping(name, frame.stamp, *row) for name, *row in rows])
         if frame.scan:
             yield moment._replace(scan=frame.scan)

@@ -12,7 +12,7 @@ from pf_adaptive.scenarios.scenario import REFERENCE, Arguments
 
 
 @dataclass(frozen=True)
-class Cast:
+class Participants:
     """A source and its filters.
 
     Attributes:

@@ -18,7 +18,7 @@ from pf_adaptive.localization.node_settings import NodeSettings
 from pf_adaptive.localization.pose import Pose
 from pf_adaptive.localization.settings import Settings, reference_settings
 from pf_adaptive.scenarios.node_parameters import PlayerSettings
-from pf_adaptive.scenarios.participants.common import Cast, filter_seed
+from pf_adaptive.scenarios.participants.common import Participants, filter_seed
 from pf_adaptive.scenarios.plan import (
     NodePlan,
     absolute,
@@ -30,7 +30,7 @@ from pf_adaptive.scenarios.plan import (
 from pf_adaptive.scenarios.playback import Playback
 from pf_adaptive.scenarios.rviz import View
 from pf_adaptive.scenarios.scenario import REFERENCE, RobotArguments, Scenario
-from pf_adaptive.scenarios.sensor_layout import Rig, simulated_rig
+from pf_adaptive.scenarios.sensor_layout import SensorLayout, simulated_sensors
 from pf_adaptive.sensing.input_settings import InputSettings
 from pf_adaptive.simulation.filter_settings import OFFICE_SETTINGS
 from pf_adaptive.simulation.office import office_map
@@ -45,11 +45,11 @@ class _Stage(NamedTuple):
 
     node: NodePlan
     grid_map: GridMap
-    rig: Rig
+    sensors: SensorLayout
     settings: Settings
 
 
-def robot_cast(scenario: Scenario, texts: Mapping[str, str]) -> Cast:
+def robot_participants(scenario: Scenario, texts: Mapping[str, str]) -> Participants:
     """``texts`` holds launch arguments, parameters of all filters, and ``filter.parameter``."""
     arguments, for_all, for_one = _sort(texts, [*scenario.filters, REFERENCE])
     try:
@@ -71,7 +71,7 @@ def robot_cast(scenario: Scenario, texts: Mapping[str, str]) -> Cast:
             pose = Pose(*(own.get(f"initial_pose.{axis}", 0.0) for axis in Pose._fields))
             check_start(pose, stage.grid_map)
     filters = [
-        _localizer(name, own, arguments, stage.rig, primary=index == 0)
+        _localizer(name, own, arguments, stage.sensors, primary=index == 0)
         for index, (name, own) in enumerate(values.items())
     ]
     transforms = ["/tf", "/tf_static"] if find_spec("tf2_msgs") else []
@@ -81,7 +81,9 @@ def robot_cast(scenario: Scenario, texts: Mapping[str, str]) -> Cast:
         "settings": {name: values_of(Settings, own) for name, own in values.items()},
     }
     title = Path(arguments.recording).absolute().name if arguments.recording else scenario.title
-    return Cast(title, arguments, stage.node, filters, topics, View.of_map(stage.grid_map), details)
+    return Participants(
+        title, arguments, stage.node, filters, topics, View.of_map(stage.grid_map), details
+    )
 
 
 def _sort(
@@ -152,7 +154,7 @@ def _simulator(arguments: RobotArguments) -> _Stage:
         "lidar": arguments.lidar,
     }
     node = NodePlan("simulator", "simulator", parameters)
-    return _Stage(node, grid_map, simulated_rig(arguments.lidar), OFFICE_SETTINGS)
+    return _Stage(node, grid_map, simulated_sensors(arguments.lidar), OFFICE_SETTINGS)
 
 
 def _player(arguments: RobotArguments, inputs: dict[str, Any]) -> _Stage:
@@ -165,7 +167,7 @@ def _player(arguments: RobotArguments, inputs: dict[str, Any]) -> _Stage:
     )
     playback = Playback(options, InputSettings().updated(inputs))
     node = NodePlan("player", "player", {**passable(inputs), **options.as_dict()})
-    return _Stage(node, playback.grid_map, playback.rig, Settings())
+    return _Stage(node, playback.grid_map, playback.sensors, Settings())
 
 
 def _reference(shared: dict[str, Any], arguments: RobotArguments) -> dict[str, Any]:
@@ -176,14 +178,18 @@ def _reference(shared: dict[str, Any], arguments: RobotArguments) -> dict[str, A
 
 
 def _localizer(
-    name: str, values: dict[str, Any], arguments: RobotArguments, rig: Rig, primary: bool
+    name: str,
+    values: dict[str, Any],
+    arguments: RobotArguments,
+    sensors: SensorLayout,
+    primary: bool,
 ) -> NodePlan:
     """Topics, frames and mounts in ``values`` describe a recording, so they do not apply here."""
     parameters = {
         "global_start": True,
         **values_of(NodeSettings, values),
         **values_of(Settings, values),
-        **rig.parameters(),
+        **sensors.parameters(),
         "random_seed": filter_seed(arguments.seed, name),
         "use_sim_time": True,
         "autostart_node": True,

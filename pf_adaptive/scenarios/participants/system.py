@@ -9,7 +9,7 @@ from pf_adaptive._arrays import Floats
 from pf_adaptive._errors import InputError, suggestion
 from pf_adaptive.papers.systems import SYSTEMS, Starter, System, simulate
 from pf_adaptive.scenarios.node_parameters import SystemFilterSettings, SystemSettings
-from pf_adaptive.scenarios.participants.common import Cast, filter_seed
+from pf_adaptive.scenarios.participants.common import Participants, filter_seed
 from pf_adaptive.scenarios.plan import NodePlan, parse_arguments
 from pf_adaptive.scenarios.rviz import View
 from pf_adaptive.scenarios.scenario import REFERENCE, Arguments, Scenario
@@ -17,7 +17,7 @@ from pf_adaptive.scenarios.scenario import REFERENCE, Arguments, Scenario
 _Found = TypeVar("_Found")
 
 
-def system_cast(scenario: Scenario, texts: Mapping[str, str]) -> Cast:
+def system_participants(scenario: Scenario, texts: Mapping[str, str]) -> Participants:
     """Run the filters that the scenario lists, or else all that its system has."""
     arguments = parse_arguments(Arguments, texts)
     options = SystemSettings(scenario.system, arguments.seed, arguments.steps)
@@ -32,7 +32,7 @@ def system_cast(scenario: Scenario, texts: Mapping[str, str]) -> Cast:
     view = View.of_states(trajectory(options)[0], system.model.names)
     source = NodePlan("system", "system", options.as_dict())
     details = {"system": scenario.system}
-    return Cast(scenario.title, arguments, source, filters, ["observation"], view, details)
+    return Participants(scenario.title, arguments, source, filters, ["observation"], view, details)
 
 
 def trajectory(options: SystemSettings) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from pf_adaptive import InputError
-from pf_adaptive._compiled import numpy_twins
+from pf_adaptive._compiled import numpy_kernels
 from pf_adaptive.filtering import (
     Cloud,
     FixedSize,
@@ -64,7 +64,7 @@ def first_cloud(model, rule, seed=0, observation=None):
     return ParticleFilter(model, rule, np.random.default_rng(seed)).update(observation)
 
 
-@pytest.mark.parametrize("path", [nullcontext, numpy_twins])
+@pytest.mark.parametrize("path", [nullcontext, numpy_kernels])
 @given(st.integers(0, 1000), st.floats(0.01, 2.0), st.floats(0.03, 0.5), st.integers(1, 60))
 def test_kld_batches_stop_where_the_one_by_one_loop_stops(path, seed, spread, error, minimum):
     states = np.random.default_rng(seed).normal([0, 0, math.pi], spread, (3000, 3))

@@ -17,7 +17,7 @@ from pf_adaptive.formats.parameter_files import load_settings
 from pf_adaptive.localization import Localizer
 from pf_adaptive.ros._conversions import estimate_message, header_message, serialized_poses
 from pf_adaptive.ros._node import best_effort, latched, optional_interface
-from pf_adaptive.scenarios.real_robot_plan import onboard_plan
+from pf_adaptive.scenarios.real_robot_plan import real_robot_plan
 
 FRAMES = route()
 SMALL = ("reference_particles:=5000", "reliable_inputs:=true")
@@ -139,7 +139,7 @@ def test_a_bringup_that_includes_it_manages_the_node_and_outlives_it(
 
 
 def planned(**texts):
-    return {node.name: node.parameters for node in onboard_plan(texts).nodes}
+    return {node.name: node.parameters for node in real_robot_plan(texts).nodes}
 
 
 def test_the_reference_has_the_files_models_and_owns_none_of_amcls_names(tmp_path):

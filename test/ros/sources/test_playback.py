@@ -22,7 +22,7 @@ COUNT = 60
 
 
 def replayed(playback):
-    assembler = ReadingAssembler(InputSettings().updated(playback.rig.parameters()))
+    assembler = ReadingAssembler(InputSettings().updated(playback.sensors.parameters()))
     takers = {
         "odom": assembler.add_odometry,
         "scan": assembler.add_scan,
