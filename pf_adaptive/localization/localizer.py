@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
 import numpy as np
@@ -55,6 +55,10 @@ class Estimate:
         update_ms: All the work for this reading.
         fit: The share of returns that the map explains, from 0 to 1.
         state: ``searching``, ``ambiguous``, ``tracking`` or ``lost``.
+        radius: Metres within which the true position lies 99% of the time while ``tracking``.
+        relocations: How often the pose has moved by more than its radius.
+        relocated_by: The metres of such a move at this reading; otherwise 0.
+        odometry: The pose in the odometry frame that goes with ``pose``.
     """
 
     stamp: float
@@ -65,6 +69,10 @@ class Estimate:
     update_ms: float
     fit: float
     state: str
+    radius: float = 0.0
+    relocations: int = 0
+    relocated_by: float = 0.0
+    odometry: Pose = field(default_factory=Pose)
 
 
 class Localizer:
@@ -162,6 +170,8 @@ class Localizer:
             1e3 * (time.perf_counter() - began),
             self._health.fit,
             self._health.state,
+            3.03 * math.sqrt(max(np.linalg.eigvalsh(self._cluster.covariance[:2, :2])[-1], 0.0)),
+            odometry=odometry,
         )
 
     def _rebuild(self, grid_map: GridMap, settings: Settings) -> None:

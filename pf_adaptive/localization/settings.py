@@ -136,6 +136,11 @@ class Settings(ParameterSet):
     )
     recovery_alpha_slow: float = _share(0.0, "AMCL's random injection: slow rate; 0 disables.")
     recovery_alpha_fast: float = _share(0.0, "AMCL's random injection: fast rate; 0 disables.")
+    relocalization: bool = parameter(
+        True,
+        "Move the pose to a place that is far likelier. Off, scans are still matched and `lost` is "
+        "still reported, but the pose never moves far unasked.",
+    )
 
 
 def reference_settings(settings: Settings, particles: int) -> Settings:
