@@ -3,6 +3,7 @@
 import bz2
 import sys
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,6 +13,12 @@ from pf_adaptive._limits import MAX_BLOCK_BYTES, MAX_UNPACK_RATIO, MAX_UNPACKED_
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 _PIECE = 2**20
+_ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+# The module, its decompressor, and its package on PyPI. rosdep has no key for either.
+_LIBRARIES = {
+    "zstd": (_ZSTD, "ZstdDecompressor", "backports.zstd"),
+    "lz4": ("lz4.frame", "LZ4FrameDecompressor", "lz4"),
+}
 
 
 class DamagedDataError(Exception):
@@ -63,17 +70,15 @@ def unpack(packed: IO[bytes], compression: str) -> Iterator[bytes]:
 
 
 def _decompressor(compression: str) -> Any:
-    # Imported here: they come with rosbags, which a node's machine may lack.
     if compression == "bz2":
         return bz2.BZ2Decompressor()
-    if compression == "lz4":
-        import lz4.frame
-
-        return lz4.frame.LZ4FrameDecompressor()
-    if compression != "zstd":
+    if compression not in _LIBRARIES:
         raise DamagedDataError(f"the compression {compression!r} is unknown")
-    if sys.version_info >= (3, 14):
-        from compression import zstd
-    else:
-        from backports import zstd
-    return zstd.ZstdDecompressor()
+    module, kind, package = _LIBRARIES[compression]
+    try:
+        return getattr(import_module(module), kind)()
+    except ImportError:
+        raise InputError(
+            f"The bag is compressed with {compression}, which needs 'pip install {package}'. "
+            "An uncompressed bag needs nothing more."
+        ) from None

@@ -6,9 +6,9 @@ import numpy as np
 from rosbags import rosbag1, rosbag2
 from scipy.spatial.transform import Rotation
 from support.evaluation_bags import STORE, header, make, uncertain
+from support.message_types import standard_types
 from support.rooms import HALL, path, scan_from
 
-from pf_adaptive.formats.bags._message_types import standard_types
 from pf_adaptive.localization import Pose
 
 EPOCH = 1_700_000_000.0

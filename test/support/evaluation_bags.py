@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
+from support.message_types import standard_types
 
 from pf_adaptive.filtering.resampling import systematic
-from pf_adaptive.formats.bags._message_types import standard_types
 from pf_adaptive.localization import Settings
 from pf_adaptive.localization.localizer import Localizer
 from pf_adaptive.sensing.messages import encode_cloud

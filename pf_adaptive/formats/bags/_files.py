@@ -1,7 +1,7 @@
 """What the files of all kinds of bag have in common.
 
-rosbags decodes every message, but the files are walked here. Its readers refuse a file that a
-crash left without its index, ignore SQLite's journal, unpack chunks without a limit, and hold an
+The files are walked here, as rosdep does not install rosbags. Its readers also refuse a file that
+a crash left without its index, ignore SQLite's journal, unpack chunks without a limit, and hold an
 entry for each message of a ROS 1 bag. A walk that survives damage also reads a whole file, so there
 is one path for both; the tests hold it to rosbags' result on whole files.
 """

@@ -21,13 +21,16 @@ from pf_adaptive.formats._unpacking import (
     unpack_block,
 )
 from pf_adaptive.formats.bags import _mcap, _ros1, _sqlite
+from pf_adaptive.formats.bags._decoding import Decoder
+from pf_adaptive.formats.bags._definitions import type_name
 from pf_adaptive.formats.bags._files import BagFile, Channel, merge_by_time
-from pf_adaptive.formats.bags._message_types import Decoder, type_name
 from pf_adaptive.formats.output import explain_full_disk
 from pf_adaptive.formats.text import head_of, rereadable
 from pf_adaptive.formats.yaml_files import load_yaml
 
 METADATA = "metadata.yaml"
+# A bag recorded over Wi-Fi holds some topics many seconds late. Offline, readings can wait.
+PATIENT_SECONDS = 20.0
 
 _log = logging.getLogger("pf_adaptive")
 _FILE_NAME = re.compile(
