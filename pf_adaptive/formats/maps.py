@@ -106,6 +106,8 @@ def _describe(path: Path) -> _Description:
             raise InputError(f"The map {path} has no {key.name!r}.{near}")
         if given[key.name] is None:
             raise InputError(f"In the map {path}, {key.name} has no value.")
+        if key.name == "origin":
+            given["origin"] = _without_nan_yaw(given["origin"], path)
         try:
             values[key.name] = key.check(_tidy(key.name, given[key.name]))
         except InputError as error:
@@ -117,6 +119,15 @@ def _describe(path: Path) -> _Description:
             f"not {len(values['origin'])} numbers."
         )
     return _Description(**values)
+
+
+def _without_nan_yaw(origin: Any, path: Path) -> Any:
+    """A map saver writes ``-nan`` or ``nan`` for the yaw of an all-zero quaternion."""
+    is_pose = isinstance(origin, list) and len(origin) == 3
+    if not is_pose or not re.fullmatch(r"[+-]?\.?nan(\(ind\))?", str(origin[2]).lower()):
+        return origin
+    _log.warning("In the map %s, the origin's yaw is not a number, and is taken as 0.", path)
+    return [*origin[:2], 0.0]
 
 
 def _tidy(name: str, value: Any) -> Any:

@@ -11,13 +11,15 @@ from typing import Any, NamedTuple
 
 from pf_adaptive._errors import InputError
 from pf_adaptive.formats._carmen import CarmenLog
-from pf_adaptive.formats.bags.discovery import PATIENT_SECONDS, discover, named_topic
-from pf_adaptive.formats.bags.reader import Bag, Notes, is_bag
+from pf_adaptive.formats.bags.discovery import discover, named_topic
+from pf_adaptive.formats.bags.reader import PATIENT_SECONDS, Bag, Notes, is_bag
 from pf_adaptive.formats.text import rereadable
+from pf_adaptive.localization.deskew import travelled, velocity_between
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.pose import Pose
 from pf_adaptive.localization.readings import Reading
 from pf_adaptive.sensing.assembler import ReadingAssembler
+from pf_adaptive.sensing.corrections import Corrections
 from pf_adaptive.sensing.input_settings import InputSettings
 from pf_adaptive.sensing.messages import map_from_message
 from pf_adaptive.sensing.transforms import CLOCK_JUMP
@@ -89,6 +91,8 @@ class Recording(ABC):
             elapsed = round(newest - origin, 6)
             if elapsed > end:
                 break
+            if odometry is None:
+                raise InputError(f"{self.path} has no odometry.")
             if elapsed >= start:
                 given = True
                 yield reading, odometry
@@ -110,7 +114,7 @@ class Recording(ABC):
         return None
 
     @abstractmethod
-    def _readings(self) -> Iterator[tuple[Reading, Pose]]: ...
+    def _readings(self) -> Iterator[tuple[Reading, Pose | None]]: ...
 
 
 class _LogRecording(Recording):
@@ -121,13 +125,21 @@ class _LogRecording(Recording):
         if inputs.mount_frames:
             self.notes.add("A CARMEN log places its own lidars, so mounts are not used.")
 
-    def _readings(self) -> Iterator[tuple[Reading, Pose]]:
-        return self._log.readings()
+    def _readings(self) -> Iterator[tuple[Reading, Pose | None]]:
+        corrections, before = Corrections(self.inputs), None
+        for scan, stated in self._log.readings():
+            offset, odometry = corrections.time_offset(scan.sensor), stated
+            if offset and before and scan.stamp > before[0]:
+                velocity = velocity_between(before[1], stated, scan.stamp - before[0])
+                odometry = stated.compose(travelled(velocity, offset))
+            before = scan.stamp, stated
+            corrected = corrections.scan(replace(scan, stamp=scan.stamp + offset))
+            yield corrected, corrections.odometry(odometry) if self.inputs.wheel_odometry else None
 
 
 class _Ready(NamedTuple):
     reading: Reading
-    odometry: Pose
+    odometry: Pose | None
     jumps: int
 
 
@@ -138,27 +150,29 @@ class _BagRecording(Recording):
         self.path, self.bag, self.notes = bag.path, bag, bag.notes
         self._found = discover(bag, inputs)
         self.inputs = self._found.inputs
-        self.count = sum(bag.topics[name].count for name in self.inputs.scan_topics)
+        self.count = sum(bag.topics[name].count for name in self.inputs.lidar_topics)
         pings = sum(bag.topics[name].count for name in self.inputs.sonar_topics)
         self.count += round(pings / self._found.messages_per_sweep)
 
     def grid_map(self) -> GridMap | None:
         return map_in(self.bag, self.inputs)
 
-    def _readings(self) -> Iterator[tuple[Reading, Pose]]:
+    def _readings(self) -> Iterator[tuple[Reading, Pose | None]]:
         patient = replace(
             self.inputs,
             queue_size=max(self.inputs.queue_size, _PATIENT_QUEUE),
             transform_tolerance=max(self.inputs.transform_tolerance, PATIENT_SECONDS),
         )
         assembler = ReadingAssembler(patient)
-        jumps, shift, last = 0, None, None
-        for ready in _in_order(self._assemble(assembler)):
-            if ready.jumps != jumps and last is not None:
-                shift = last.compose(ready.odometry.inverse())
-            jumps, last = ready.jumps, shift.compose(ready.odometry) if shift else ready.odometry
-            yield ready.reading, last
-        if last is None:
+        jumps, shift, last, given = 0, None, None, False
+        for reading, odometry, jumps_by_now in _in_order(self._assemble(assembler)):
+            if odometry is not None:
+                if jumps_by_now != jumps and last is not None:
+                    shift = last.compose(odometry.inverse())
+                jumps, last = jumps_by_now, shift.compose(odometry) if shift else odometry
+            given = True
+            yield reading, last
+        if not given:
             wanted = assembler.waiting_for
             cause = f"it lacks {wanted}" if wanted else "all are malformed"
             raise InputError(f"The bag {self.path} has no usable reading: {cause}.")
@@ -172,6 +186,7 @@ class _BagRecording(Recording):
             **dict.fromkeys(self._found.static_topics, partial(assembler.add_tf, static=True)),
             **dict.fromkeys(filter(None, [self.inputs.odom_topic]), assembler.add_odometry),
             **dict.fromkeys(self.inputs.scan_topics, assembler.add_scan),
+            **dict.fromkeys(self.inputs.cloud_topics, assembler.add_cloud),
             **dict.fromkeys(self.inputs.sonar_topics, assembler.add_range),
         }
         for topic, _, message in self.bag.messages(takers):

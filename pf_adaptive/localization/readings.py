@@ -16,6 +16,8 @@ class Scan:
         range_min, range_max: Metres; the limits of a valid reading.
         origin: The lidar's x and y in the base frame, metres.
         sensor: Tells the lidars of one robot apart.
+        times: Seconds after ``stamp`` at which each ray fired, shape (n,). None if all rays hold
+            at ``stamp``, as they do once the robot's motion has been allowed for.
     """
 
     stamp: float
@@ -25,6 +27,7 @@ class Scan:
     range_max: float
     origin: tuple[float, float] = (0.0, 0.0)
     sensor: str = "scan"
+    times: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

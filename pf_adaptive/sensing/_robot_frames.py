@@ -51,19 +51,24 @@ class RobotFrames:
         """Drop all that moves."""
         self.tree.forget_motion()
         self._wheels.forget_motion()
-        self._wheel_frame = None
+        if self._wheels.between("odom", "robot") is None:
+            self._wheel_frame = None
 
-    def odometry(self, stamp: float | None) -> Pose:
+    def base(self, stamp: float | None) -> Transform:
         """Return the base's pose in the odometry frame, or raise ``MissingTransformError``."""
         if self.uses_tf:
-            return self.tree.lookup(self._odom, self._base, stamp).planar()
+            return self.tree.lookup(self._odom, self._base, stamp)
         return self._wheel_odometry(stamp)
+
+    def odometry(self, stamp: float | None) -> Pose:
+        """As ``base``, seen from above."""
+        return self.base(stamp).planar()
 
     def sources_agree(self, *stamps: float) -> bool:
         """Whether TF and the topic give one pose, at the first of ``stamps`` that both cover."""
         for stamp in stamps:
             with suppress(MissingTransformError):
-                one, other = self.odometry(stamp), self._wheel_odometry(stamp)
+                one, other = self.odometry(stamp), self._wheel_odometry(stamp).planar()
                 return max(one.distance(other), abs(wrap_angle(one.yaw - other.yaw))) < _AGREEMENT
         return False
 
@@ -81,7 +86,7 @@ class RobotFrames:
             not frame or frame in self._mounts or self.tree.between(self._base, frame) is not None
         )
 
-    def _wheel_odometry(self, stamp: float | None) -> Pose:
+    def _wheel_odometry(self, stamp: float | None) -> Transform:
         if self._wheel_frame is None:
             topic = f", or the topic {self._topic!r}" if self._topic else ""
             raise MissingTransformError(
@@ -97,4 +102,4 @@ class RobotFrames:
         except MissingTransformError as error:
             wanted = f"odometry for {stamp:.3f} s on the topic {self._topic!r}"
             raise MissingTransformError(wanted, error.expired) from None
-        return pose.compose(self.tree.lookup(self._wheel_frame, self._base, stamp)).planar()
+        return pose.compose(self.tree.lookup(self._wheel_frame, self._base, stamp))

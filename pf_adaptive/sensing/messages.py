@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pf_adaptive._arrays import Floats
 from pf_adaptive._errors import InputError
@@ -168,17 +169,21 @@ def _read_points(message: Any) -> tuple[tuple[str, ...], Floats, Floats]:
 
 
 def _read_field(message: Any, field: Any) -> Floats:
+    with np.errstate(invalid="ignore"):
+        return field_view(message, field).astype(np.float64).ravel()
+
+
+def field_view(message: Any, field: Any) -> NDArray[Any]:
+    """Return one field of a ``PointCloud2``, shape (height, width), without copying it."""
     row_step = max(message.row_step, message.width * message.point_step)
     try:
         kind = np.dtype((">" if message.is_bigendian else "<") + _FIELD_TYPES[field.datatype])
         if field.offset + kind.itemsize > message.point_step:
             raise ValueError
         shape, steps = (message.height, message.width), (row_step, message.point_step)
-        view = np.ndarray(shape, kind, memoryview(message.data), field.offset, steps)
+        return np.ndarray(shape, kind, memoryview(message.data), field.offset, steps)
     except (KeyError, TypeError, ValueError):
         raise InputError(f"The PointCloud2's field {field.name!r} does not fit its data.") from None
-    with np.errstate(invalid="ignore"):
-        return view.astype(np.float64).ravel()
 
 
 def status_from_message(message: Any) -> dict[str, Any]:

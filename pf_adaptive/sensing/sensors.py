@@ -1,4 +1,4 @@
-"""Range sensors' messages: checked on arrival, and later placed on the robot."""
+"""Sonars' messages: checked on arrival, and later placed on the robot."""
 
 import math
 from dataclasses import dataclass
@@ -6,57 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pf_adaptive._arrays import Floats
 from pf_adaptive._errors import InputError
-from pf_adaptive._limits import MAX_RAYS, MAX_SENSORS
+from pf_adaptive._limits import MAX_SENSORS
 from pf_adaptive.localization.pose import Pose
-from pf_adaptive.localization.readings import Scan, SonarSweep
+from pf_adaptive.localization.readings import SonarSweep
 from pf_adaptive.sensing._robot_frames import RobotFrames
 from pf_adaptive.sensing.input_settings import InputSettings, frame_name
 from pf_adaptive.sensing.messages import stamp_of
 from pf_adaptive.sensing.sonar_sweeps import Ping
 
 _LEVEL = 0.7  # The cosine of the steepest tilt at which a sonar still sees walls, not the floor.
-
-
-class RawScan(NamedTuple):
-    """A scan in its lidar's own frame."""
-
-    frame: str
-    stamp: float
-    ranges: Floats
-    angle_min: float
-    angle_increment: float
-    range_min: float
-    range_max: float
-
-    @classmethod
-    def from_message(cls, message: Any) -> "RawScan":
-        """Read a ``LaserScan``."""
-        frame = frame_name(message.header.frame_id)
-        if not 0 < len(message.ranges) <= MAX_RAYS:
-            raise InputError(f"A scan from {frame!r} has no rays, or over {MAX_RAYS:,}.")
-        start, step = float(message.angle_min), float(message.angle_increment)
-        if not math.isfinite(start + step) or (step == 0 and len(message.ranges) > 1):
-            raise InputError(f"A scan from {frame!r} has no usable angle_min and angle_increment.")
-        low, high = float(message.range_min), float(message.range_max)
-        if not high > max(low, 0):
-            raise InputError(f"A scan from {frame!r} has no range_max above its range_min.")
-        with np.errstate(invalid="ignore"):
-            ranges = np.array(message.ranges, dtype=np.float64)
-        return cls(frame, stamp_of(message.header), ranges, start, step, max(low, 0.0), high)
-
-    def placed(self, frames: RobotFrames) -> Scan:
-        """Turn the rays into the base frame, which serves a lidar mounted any way up."""
-        mount = frames.mount(self.frame, self.stamp)
-        forward, left = mount.rotate((1.0, 0.0, 0.0)), mount.rotate((0.0, 1.0, 0.0))
-        angles = self.angle_min + self.angle_increment * np.arange(len(self.ranges))
-        cos, sin = np.cos(angles), np.sin(angles)
-        bearings = np.arctan2(cos * forward[1] + sin * left[1], cos * forward[0] + sin * left[0])
-        origin, sensor = mount.translation[:2], self.frame or "scan"
-        return Scan(
-            self.stamp, self.ranges, bearings, self.range_min, self.range_max, origin, sensor
-        )
 
 
 @dataclass(frozen=True, eq=False)

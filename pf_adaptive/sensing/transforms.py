@@ -5,6 +5,9 @@ from bisect import bisect_left
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from pf_adaptive._arrays import Floats
 from pf_adaptive._errors import InputError
 from pf_adaptive._limits import MAX_FRAMES
 from pf_adaptive.localization.pose import Pose
@@ -14,6 +17,7 @@ Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
 
 CLOCK_JUMP = 1.0  # A stream whose stamps go back further has been restarted (s).
+_LASTING = 0.5  # Transforms are merely late, until they have gone on that way for so long (s).
 _SAME_STAMP = 1e-6  # Seconds since 1970 resolve only a quarter of a microsecond.
 _HISTORY_SECONDS = 30.0
 _HISTORY_SAMPLES = 3_000
@@ -56,6 +60,11 @@ class Transform(NamedTuple):
             b + w * ty + z * tx - x * tz,
             c + w * tz + x * ty - y * tx,
         )
+
+    def matrix(self) -> Floats:
+        """Return the rotation, shape (3, 3)."""
+        axes = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+        return np.array([self.rotate(axis) for axis in axes]).T.copy()
 
     def compose(self, other: "Transform") -> "Transform":
         """Return ``other``, given in this child frame, in the parent frame."""
@@ -103,15 +112,35 @@ class MissingTransformError(LookupError):
 
 @dataclass
 class _Link:
-    """One frame's poses in its parent, in order of time."""
+    """One frame's poses in its parent, in order of time.
+
+    ``late`` holds those that have come late since the last that did not. They are inserted, as by
+    tf2, but they are also the start of a new history if the clock proves to have gone back.
+    """
 
     parent: str
     child: str
     static: bool
     stamps: list[float] = field(default_factory=list)
     transforms: list[Transform] = field(default_factory=list)
+    late: list[tuple[float, Transform]] = field(default_factory=list)
 
-    def insert(self, stamp: float, transform: Transform) -> None:
+    def add(self, stamp: float, transform: Transform) -> bool:
+        """Return whether time has jumped back."""
+        behind = self.stamps[-1] - stamp if self.stamps else 0.0
+        self.late = [*self.late[-_HISTORY_SAMPLES:], (stamp, transform)] * (behind > CLOCK_JUMP)
+        self._insert(stamp, transform)
+        if len(self.late) < 3:
+            return False
+        return behind > _HISTORY_SECONDS or stamp - self.late[0][0] >= _LASTING
+
+    def restart(self) -> None:
+        """Keep only the late poses."""
+        self.stamps, self.transforms = [], []
+        for each in self.late:
+            self._insert(*each)
+
+    def _insert(self, stamp: float, transform: Transform) -> None:
         index = bisect_left(self.stamps, stamp)
         replaced = int(index < len(self.stamps) and self.stamps[index] == stamp)
         self.stamps[index : index + replaced] = [stamp]
@@ -155,12 +184,10 @@ class TransformTree:
             self._check_new_link(parent, child)
         if link is not None and same and link.static and not static:
             static = link.transforms[-1] == transform  # One mount on both topics stays static.
-        jumped = False
-        if link is not None and same and not link.static and not static:
-            jumped = stamp < link.stamps[-1] - CLOCK_JUMP
-        if link is None or not same or static or link.static or jumped:
+        if link is None or not same or static or link.static:
             link = self._links[child] = _Link(parent, child, static)
-        link.insert(stamp, transform)
+        if jumped := link.add(stamp, transform):
+            link.restart()
         return jumped
 
     def lookup(self, target: str, source: str, stamp: float | None = None) -> Transform:
@@ -186,25 +213,29 @@ class TransformTree:
         return [link.child for link in up + down]
 
     def forget_motion(self) -> None:
-        """Drop the moving transforms, and keep the static ones."""
-        self._links = {child: link for child, link in self._links.items() if link.static}
+        """Drop the moving transforms from before a jump of the clock, and keep the static ones."""
+        for link in self._links.values():
+            if not link.static:
+                link.restart()
+        self._links = {child: link for child, link in self._links.items() if link.stamps}
 
     def _check_new_link(self, parent: str, child: str) -> None:
         if not parent or not child:
             raise InputError("A transform needs the names of both its frames.")
-        if child in self._ancestry(parent):
+        if child in self.ancestry(parent):
             raise InputError(f"The transform from {parent!r} to {child!r} would close a loop.")
         if child not in self._links and len(self._links) >= MAX_FRAMES:
             raise InputError(f"The transform tree is at its limit of {MAX_FRAMES:,} frames.")
 
-    def _ancestry(self, frame: str) -> list[str]:
+    def ancestry(self, frame: str) -> list[str]:
+        """Return a frame, its parent, and so on up to the root."""
         frames = [frame]
         while frames[-1] in self._links:
             frames.append(self._links[frames[-1]].parent)
         return frames
 
     def _route(self, target: str, source: str) -> tuple[list[_Link], list[_Link]]:
-        up, down = self._ancestry(target), self._ancestry(source)
+        up, down = self.ancestry(target), self.ancestry(source)
         if up[-1] != down[-1]:
             raise MissingTransformError(f"a transform from {target!r} to {source!r}")
         while up and down and up[-1] == down[-1]:

@@ -44,7 +44,8 @@ def map_server_cell(pixel, description):
 
 
 def test_every_public_map_loads_by_map_servers_rule(shared_data):
-    paths = [each for each in shared_data.rglob("*.yaml") if each.name != "metadata.yaml"]
+    others = ("metadata.yaml", "params.yaml")
+    paths = [each for each in shared_data.rglob("*.yaml") if each.name not in others]
     assert len(paths) >= 15
     for path in paths:
         description, loaded = yaml.safe_load(path.read_text()), load_map(path)

@@ -1,25 +1,19 @@
 """Finds a bag's sensor topics and frames where the settings' defaults do not name them."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import islice
 
 from pf_adaptive._errors import InputError, suggestion
-from pf_adaptive._limits import MAX_SENSORS
+from pf_adaptive.formats.bags._preview import SONAR_TYPES, Preview
 from pf_adaptive.formats.bags.reader import Bag
-from pf_adaptive.sensing.input_settings import InputSettings, frame_name
-from pf_adaptive.sensing.messages import stamp_of, transform_from_message
-from pf_adaptive.sensing.transforms import TransformTree
+from pf_adaptive.sensing.input_settings import InputSettings
+from pf_adaptive.sensing.messages import POINT_CLOUD, is_particle_cloud
 
 _SCAN = ("sensor_msgs/msg/LaserScan",)
-_SONAR = ("sensor_msgs/msg/Range", "p2os_msgs/msg/SonarArray")
 _ODOMETRY = "nav_msgs/msg/Odometry"
 _TF = "tf2_msgs/msg/TFMessage"
 _DEFAULTS = InputSettings()
-_PREVIEW_SECONDS = 5.0  # In this time every sonar has fired, and a recorder has found /tf_static.
-# A bag recorded over Wi-Fi holds some topics many seconds late. Offline, readings can wait.
-PATIENT_SECONDS = 20.0
 
 
 @dataclass(frozen=True)
@@ -34,30 +28,22 @@ class Discovery:
 
 def discover(bag: Bag, inputs: InputSettings) -> Discovery:
     """A setting at its default gives way to the one candidate; one that was chosen must exist."""
-    scans, sonars = _sensor_topics(bag, inputs)
-    robot = (scans + sonars)[0]
+    scans, clouds, sonars = _sensor_topics(bag, inputs)
+    sensors = scans + clouds + sonars
+    robot = sensors[0]
     transforms = bag.topics_of(_TF)
     static = _nearest([each for each in transforms if each.endswith("_static")], "tf_static", robot)
     moving = _nearest([each for each in transforms if not each.endswith("_static")], "tf", robot)
     wheels = _odometry_topics(bag, inputs, robot)
-    seen = _Preview(bag, inputs, scans + sonars, moving + static, wheels)
-
-    odom, base = _tf_frames(seen, inputs) or (None, None)
-    if odom is None or base is None:
-        odom, base = _topic_frames(bag, seen, inputs, wheels)
-    elif inputs.odom_topic in ("", _DEFAULTS.odom_topic):
-        wheels = []
-    else:
-        bag.notes.add(f"Odometry comes from TF ({odom} to {base}), which wins over odom_topic.")
+    seen = Preview(bag, inputs, sensors, moving + static, wheels)
     inputs = replace(
         inputs,
-        odom_frame_id=odom,
-        base_frame_id=base,
-        odom_topic=wheels[0] if wheels else "",
         scan_topic=scans[0] if scans else "",
         extra_scan_topics=tuple(scans[1:]),
+        cloud_topics=tuple(clouds),
         sonar_topics=tuple(sonars),
     )
+    inputs = _with_odometry(bag, seen, inputs, wheels) or _without_odometry(bag, seen, inputs)
     transducers = {frame for topic in sonars for frame in seen.sensor_frames.get(topic, ())}
     return Discovery(_with_mounts(bag, seen, inputs), moving, static, max(len(transducers), 1))
 
@@ -96,18 +82,24 @@ def _choice(problem: str, candidates: Iterable[str], setting: str) -> InputError
     return InputError(f"{problem}. Choose with -p {setting}:=NAME from: {listed}.")
 
 
-def _sensor_topics(bag: Bag, inputs: InputSettings) -> tuple[list[str], list[str]]:
-    lidars, rangers = bag.topics_of(*_SCAN), bag.topics_of(*_SONAR)
+def _sensor_topics(bag: Bag, inputs: InputSettings) -> tuple[list[str], list[str], list[str]]:
+    """Return the topics of scans, of clouds and of sonars."""
+    lidars, rangers = bag.topics_of(*_SCAN), bag.topics_of(*SONAR_TYPES)
+    clouds = [named_topic(bag, [POINT_CLOUD], name, "cloud_topics") for name in inputs.cloud_topics]
     if inputs.scan_topics == _DEFAULTS.scan_topics:
-        scans = _matches(lidars, _DEFAULTS.scan_topic) or lidars
+        scans = _matches(lidars, _DEFAULTS.scan_topic) or ([] if clouds else lidars)
         if len(scans) > 1:
             raise _choice("The bag has several LaserScan topics", lidars, "scan_topic")
     else:
         scans = [named_topic(bag, _SCAN, name, "scan_topic") for name in inputs.scan_topics]
+    if not scans and not clouds and inputs.sonar_topics in ((), _DEFAULTS.sonar_topics):
+        clouds = _only_cloud(bag, needed=not rangers)
     if inputs.sonar_topics != _DEFAULTS.sonar_topics:
-        sonars = [named_topic(bag, _SONAR, name, "sonar_topics") for name in inputs.sonar_topics]
-    elif scans:  # Beside a lidar, other Range topics are as likely cliff sensors or bumpers.
-        sonars = _nearest(rangers, "sonar", scans[0])
+        sonars = [
+            named_topic(bag, SONAR_TYPES, name, "sonar_topics") for name in inputs.sonar_topics
+        ]
+    elif scans or clouds:  # Beside a lidar, other Range topics may be cliff sensors or bumpers.
+        sonars = _nearest(rangers, "sonar", (scans + clouds)[0])
         sonars = sonars if len(sonars) == 1 and sonars[0].endswith("/sonar") else []
         if rangers and not sonars:
             bag.notes.add(f"Not using {', '.join(rangers)}; list them in sonar_topics to use them.")
@@ -116,14 +108,26 @@ def _sensor_topics(bag: Bag, inputs: InputSettings) -> tuple[list[str], list[str
         if len(sonars) > 1:
             raise _choice("The bag has the sonars of several robots", sonars, "sonar_topics")
         sonars = sonars or rangers
-    if not scans and not sonars:
+    if not (scans or clouds or sonars):
         if lidars or rangers:
             raise InputError("No sensor is left: scan_topic and sonar_topics rule them all out.")
         raise InputError(
-            f"The bag {bag.path} has no LaserScan, Range or SonarArray messages, only "
+            f"The bag {bag.path} has no LaserScan, PointCloud2, Range or SonarArray messages, only "
             f"{', '.join(sorted(bag.topics)):.300}."
         )
-    return list(dict.fromkeys(scans)), list(dict.fromkeys(sonars))
+    return list(dict.fromkeys(scans)), list(dict.fromkeys(clouds)), list(dict.fromkeys(sonars))
+
+
+def _only_cloud(bag: Bag, needed: bool) -> list[str]:
+    """Return the one topic with a sensor's clouds, as opposed to a filter's, if there is one."""
+    clouds = [
+        topic
+        for topic in bag.topics_of(POINT_CLOUD)
+        if any(not is_particle_cloud(each.message) for each in islice(bag.messages([topic]), 1))
+    ]
+    if len(clouds) > 1 and needed:
+        raise _choice("The bag has several PointCloud2 topics", clouds, "cloud_topics")
+    return clouds if len(clouds) == 1 else []
 
 
 def _odometry_topics(bag: Bag, inputs: InputSettings, robot: str) -> list[str]:
@@ -135,63 +139,63 @@ def _odometry_topics(bag: Bag, inputs: InputSettings, robot: str) -> list[str]:
     return [named_topic(bag, [_ODOMETRY], inputs.odom_topic, "odom_topic")]
 
 
-class _Preview:
-    """The frames that the bag's opening seconds show."""
-
-    def __init__(
-        self, bag: Bag, inputs: InputSettings, sensors: list[str], tf: list[str], wheels: list[str]
-    ) -> None:
-        self.tree = TransformTree()
-        self.frames: set[str] = set()
-        self.moving: set[tuple[str, str]] = set()
-        self.sensor_frames: dict[str, set[str]] = {}
-        self.wheel_frames: dict[str, tuple[str, str]] = {}
-        has_sonar = any(bag.topics[each].type in _SONAR for each in sensors)
-        began = float("inf")
-        for topic, time, message in bag.messages(sensors + tf + wheels):
-            if topic in sensors:
-                self._add_sensor(topic, message)
-            elif topic in wheels:
-                frames = frame_name(message.header.frame_id), frame_name(message.child_frame_id)
-                self.wheel_frames[topic] = frames
-            else:
-                self._add_transforms(message, topic.endswith("_static"))
-            has_odometry = self.wheel_frames or self.moving or not (tf or wheels)
-            if len(self.sensor_frames) == len(sensors) and has_odometry:
-                began = min(began, time)
-                if time - began > (_PREVIEW_SECONDS if self._placed(inputs) else PATIENT_SECONDS):
-                    break
-                if not has_sonar and self._settled(inputs):  # Sonars show their frames one by one.
-                    break
-
-    def joined(self, one: str, other: str) -> bool:
-        return self.tree.between(one, other) is not None
-
-    def _placed(self, inputs: InputSettings) -> bool:
-        known = {"", *self.frames, *inputs.mount_frames}
-        return all(frames <= known for frames in self.sensor_frames.values())
-
-    def _settled(self, inputs: InputSettings) -> bool:
-        frames = {inputs.odom_frame_id}.union(*self.sensor_frames.values())
-        return all(self.joined(inputs.base_frame_id, frame) for frame in frames)
-
-    def _add_sensor(self, topic: str, message: Any) -> None:
-        frames = self.sensor_frames.setdefault(topic, set())
-        if len(frames) < MAX_SENSORS:
-            is_array = hasattr(message, "ranges_count")
-            frames.add("sonar_0" if is_array else frame_name(message.header.frame_id))
-
-    def _add_transforms(self, message: Any, static: bool) -> None:
-        for each in message.transforms:
-            link = frame_name(each.header.frame_id), frame_name(each.child_frame_id)
-            with suppress(InputError):
-                self.tree.add(*link, stamp_of(each.header), transform_from_message(each), static)
-                self.frames.update(link)
-                if not static:
-                    self.moving.add(link)
+def _with_odometry(
+    bag: Bag, seen: Preview, inputs: InputSettings, wheels: list[str]
+) -> InputSettings | None:
+    """Name the source of odometry, or return None if there is none."""
+    if not inputs.wheel_odometry:
+        return None
+    if frames := _tf_frames(seen, inputs):
+        topic = "" if inputs.odom_topic in ("", _DEFAULTS.odom_topic) else wheels[0]
+        if topic:
+            source = " to ".join(frames)
+            bag.notes.add(f"Odometry comes from TF ({source}), which wins over odom_topic.")
+    elif seen.wheel_frames:
+        frames, topic = _topic_frames(bag, seen, inputs, wheels), wheels[0]
+    else:
+        return None
+    return replace(inputs, odom_frame_id=frames[0], base_frame_id=frames[1], odom_topic=topic)
 
 
-def _tf_frames(seen: _Preview, inputs: InputSettings) -> tuple[str, str] | None:
+def _without_odometry(bag: Bag, seen: Preview, inputs: InputSettings) -> InputSettings:
+    """Let the scans stand in, and take as the base a frame that the lidar is fixed to."""
+    lidar = min(
+        (frame for topic in inputs.lidar_topics for frame in seen.sensor_frames.get(topic, ())),
+        default="",
+    )
+    above = seen.tree.ancestry(lidar)
+    rigid = next((each for each in above if each in seen.changing), above[-1])
+    base = inputs.base_frame_id
+    tells = len(above) > 1 or inputs.odom_frame_id in seen.frames
+    if base != _DEFAULTS.base_frame_id and tells and base not in seen.frames:
+        raise _no_such_base(base, seen.frames)
+    if inputs.wheel_odometry:
+        problem = (
+            f"The bag {bag.path} has no odometry: no Odometry topic in use, and no moving "
+            f"transform from {inputs.odom_frame_id!r} to {base!r}."
+        )
+        hints = [f"-p odom_topic:={topic}" for topic in bag.topics_of(_ODOMETRY)]
+        hints += [f"-p odom_frame_id:={up}" for up in above[above.index(rigid) + 1 :][:1]]
+        hint = f" If it has, choose with {' or '.join(hints)}." if hints else ""
+        if not inputs.lidar_topics or inputs.odom_frame_id != _DEFAULTS.odom_frame_id:
+            frames = f" Its frames are {', '.join(sorted(seen.frames)):.300}." * bool(seen.frames)
+            raise InputError(problem + hint + frames)
+        bag.notes.add(f"{problem} The scans' own motion stands in.{hint}")
+    elif not inputs.lidar_topics:
+        raise InputError("Sonars need odometry, and wheel_odometry is false.")
+    if base == _DEFAULTS.base_frame_id and len(above) > 1:
+        fixed = sorted(each for each in seen.frames if rigid in seen.tree.ancestry(each))
+        named = (each for name in (base, "base_link") for each in fixed if each.endswith(name))
+        base = next(named, rigid)
+    return replace(inputs, wheel_odometry=False, base_frame_id=base, odom_topic="", sonar_topics=())
+
+
+def _no_such_base(base: str, frames: set[str]) -> InputError:
+    problem = f"The bag has no frame {base!r} on the robot.{suggestion(base, frames)}"
+    return _choice(problem.rstrip(".?"), frames, "base_frame_id")
+
+
+def _tf_frames(seen: Preview, inputs: InputSettings) -> tuple[str, str] | None:
     """Return the odometry and base frames, if TF holds odometry."""
     odom, base = inputs.odom_frame_id, inputs.base_frame_id
     sensors = [frame for frames in seen.sensor_frames.values() for frame in frames & seen.frames]
@@ -210,7 +214,7 @@ def _tf_frames(seen: _Preview, inputs: InputSettings) -> tuple[str, str] | None:
     return (odom, base) if any(child in links for _, child in seen.moving) else None
 
 
-def _one_frame(seen: _Preview, frames: set[str], sensors: list[str], setting: str) -> str | None:
+def _one_frame(seen: Preview, frames: set[str], sensors: list[str], setting: str) -> str | None:
     """Of several robots' frames, take that of the robot which carries the sensors."""
 
     def distance(frame: str) -> int:
@@ -225,25 +229,16 @@ def _one_frame(seen: _Preview, frames: set[str], sensors: list[str], setting: st
 
 
 def _topic_frames(
-    bag: Bag, seen: _Preview, inputs: InputSettings, wheels: list[str]
+    bag: Bag, seen: Preview, inputs: InputSettings, wheels: list[str]
 ) -> tuple[str, str]:
     """Return the odometry and base frames where odometry has to come from a topic."""
     odom, base = inputs.odom_frame_id, inputs.base_frame_id
     if len(wheels) > 1:
         raise _choice("The bag has several Odometry topics", wheels, "odom_topic")
-    if not seen.wheel_frames:
-        frames = f" Its frames are {', '.join(sorted(seen.frames)):.300}." if seen.frames else ""
-        raise InputError(
-            f"The bag {bag.path} has no odometry: no Odometry topic, and no moving transform from "
-            f"{odom!r} to {base!r}. Choose with -p odom_frame_id:=NAME -p base_frame_id:=NAME."
-            + frames
-        )
     parent, child = seen.wheel_frames[wheels[0]]
     if child and not seen.joined(child, base):
         if base != _DEFAULTS.base_frame_id:
-            frames_known = seen.frames | {child}
-            problem = f"The bag has no frame {base!r} on the robot.{suggestion(base, frames_known)}"
-            raise _choice(problem.rstrip(".?"), frames_known, "base_frame_id")
+            raise _no_such_base(base, seen.frames | {child})
         base = child
     if odom == _DEFAULTS.odom_frame_id:
         return (parent if parent and not seen.joined(parent, base) else odom), base
@@ -252,7 +247,7 @@ def _topic_frames(
     return odom, base
 
 
-def _with_mounts(bag: Bag, seen: _Preview, inputs: InputSettings) -> InputSettings:
+def _with_mounts(bag: Bag, seen: Preview, inputs: InputSettings) -> InputSettings:
     """Deal with sensors that neither TF nor the parameters place."""
 
     def unplaced(topics: Iterable[str]) -> list[str]:
@@ -261,11 +256,11 @@ def _with_mounts(bag: Bag, seen: _Preview, inputs: InputSettings) -> InputSettin
         return sorted(each for each in frames if not seen.joined(inputs.base_frame_id, each))
 
     mend = "Give mount_frames and mounts in a parameter file."
-    lidars, sonars = unplaced(inputs.scan_topics), unplaced(inputs.sonar_topics)
+    lidars, sonars = unplaced(inputs.lidar_topics), unplaced(inputs.sonar_topics)
     heard = {frame for topic in inputs.sonar_topics for frame in seen.sensor_frames.get(topic, ())}
     if sonars and len(sonars) == len(heard):
         problem = f"The bag does not say where the sonars are ({', '.join(sonars):.100})."
-        if not inputs.scan_topics:
+        if not inputs.lidar_topics:
             raise InputError(f"{problem} {mend}")
         bag.notes.add(f"{problem} They are not used. {mend}")
         inputs = replace(inputs, sonar_topics=())

@@ -179,4 +179,4 @@ class Inputs:
                 self._on_jump()
             if ready is None:
                 return
-            self._on_reading(*ready)
+            self._on_reading(*ready)  # type: ignore[arg-type]
