@@ -7,6 +7,11 @@
   <maintainer email="maintainers@users.noreply.pfadaptive.example">Pfadaptive maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <build_depend>cython3</build_depend>
+  <!-- rosdep's name for the plain compiler. -->
+  <build_depend>g++-static</build_depend>
+  <build_depend>python3-dev</build_depend>
+
   <exec_depend>bond</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>

@@ -1,59 +1,47 @@
-"""Numba kernels, each paired with a NumPy version that takes over where Numba is missing."""
+"""Kernels: functions in NumPy, each with a compiled version that runs in its place."""
 
 import logging
-import time
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
-from typing import Any
+from functools import cache, wraps
+from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, ModuleSpec
+from importlib.util import module_from_spec
+from pathlib import Path
+from types import ModuleType
+from typing import ParamSpec, TypeVar
 
-try:
-    import numba
-except ImportError:
-    numba = None  # type: ignore[assignment]
+from pf_adaptive import _binaries
 
-HAVE_NUMBA = numba is not None
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
-# Everything but the flags that let the compiler assume there is no NaN or infinity.
-_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
-_LONGEST_WAIT = 40.0
 _prefer_numpy = ContextVar("prefer_numpy", default=False)
 
 
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that kernels call.
+def kernel(fallback: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Replace a function of ``name.py`` with its namesake in ``name.pyx``.
 
-    Keep it in its callers' file: Numba's cache notices changes only in a kernel's own file.
+    The decorated function is the NumPy version: the oracle in tests, and what runs, with one
+    warning, where the package was built without a compiler.
     """
-    if not HAVE_NUMBA:
-        return function
-    return numba.njit(function, inline="always", fastmath=_FAST_MATH, error_model="numpy")
 
+    @cache
+    def fastest() -> Callable[_Arguments, _Result]:
+        module = _load(Path(str(sys.modules[fallback.__module__].__file__)).with_suffix(".pyx"))
+        return getattr(module, fallback.__name__) if module else fallback
 
-class Kernel:
-    """A compiled function and its NumPy version. A call goes to whichever is in force."""
+    @wraps(fallback)
+    def call(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
+        return (fallback if _prefer_numpy.get() else fastest())(*arguments, **named)
 
-    def __init__(self, loop: Callable[..., Any], fallback: Callable[..., Any]) -> None:
-        self.fallback = fallback
-        self.compiled = _compile(loop) if HAVE_NUMBA else None
-
-    def __call__(self, *arguments: Any) -> Any:
-        if self.compiled is None:
-            _warn_once()
-        elif not _prefer_numpy.get():
-            return self.compiled(*arguments)
-        return self.fallback(*arguments)
-
-
-def kernel(fallback: Callable[..., Any]) -> Callable[[Callable[..., Any]], Kernel]:
-    """Make a loop a cached kernel that releases the GIL and computes what ``fallback`` does."""
-    return lambda loop: Kernel(loop, fallback)
+    return call
 
 
 @contextmanager
 def numpy_kernels() -> Iterator[None]:
-    """Run the NumPy versions in place of the kernels, for tests and benchmarks."""
+    """Run the NumPy versions in place of the compiled kernels, for tests and benchmarks."""
     token = _prefer_numpy.set(True)
     try:
         yield
@@ -61,33 +49,35 @@ def numpy_kernels() -> Iterator[None]:
         _prefer_numpy.reset(token)
 
 
-@contextmanager
-def compiling_in_turn() -> Iterator[None]:
-    """Wait while another process compiles, so that nodes started together share its cache."""
-    with ExitStack() as stack:
-        with suppress(ImportError, OSError):  # Without file locks, each compiles for itself.
-            import fcntl
-
-            lock = stack.enter_context(open(__file__, "rb"))
-            deadline = time.monotonic() + _LONGEST_WAIT
-            while HAVE_NUMBA and time.monotonic() < deadline:
-                with suppress(BlockingIOError):
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                time.sleep(0.05)
-        yield
+@cache
+def all_compiled() -> bool:
+    """Whether every kernel has a binary of its present source that this processor can run."""
+    return all(map(_find_binary, _binaries.sources()))
 
 
-def _compile(loop: Callable[..., Any]) -> Callable[..., Any]:
-    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
-    try:
-        return numba.njit(loop, cache=True, **options)
-    except RuntimeError:  # No folder for the cache can be written.
-        return numba.njit(loop, **options)
+def _find_binary(source: Path) -> Path | None:
+    for variant in _binaries.usable_variants():
+        name = _binaries.binary_name(source, variant) + EXTENSION_SUFFIXES[0]
+        if (binary := _binaries.PACKAGE / _binaries.FOLDER / name).is_file():
+            return binary
+    return None
+
+
+@cache
+def _load(source: Path) -> ModuleType | None:
+    if binary := _find_binary(source):
+        loader = ExtensionFileLoader(f"pf_adaptive.{_binaries.FOLDER}.{source.stem}", str(binary))
+        with suppress(ImportError):  # The file is damaged, or from another system.
+            module = module_from_spec(ModuleSpec(loader.name, loader, origin=loader.path))
+            loader.exec_module(module)
+            return module
+    _warn_once()
+    return None
 
 
 @cache
 def _warn_once() -> None:
     logging.getLogger("pf_adaptive").warning(
-        "Numba is not installed, so the slower NumPy kernels are used. Install numba for speed."
+        "The kernels are not compiled, or have changed since, so slower NumPy versions run. "
+        "With a C compiler, Python's headers and Cython installed, build the package again."
     )

@@ -118,25 +118,12 @@ def test_every_folder_states_its_job():
     assert [start for start in starts if not ast.get_docstring(ast.parse(start.read_bytes()))] == []
 
 
-@pytest.mark.parametrize("missing", ["rclpy", "numba"])
-def test_the_rest_imports_without(missing):
+def test_the_rest_imports_without_ros():
     modules = [
         ".".join(("pf_adaptive", *source.relative_to(PACKAGE).with_suffix("").parts))
         for source in SOURCES
         if folder(source) != "ros" and source.stem != "__init__"
     ]
-    program = f"import sys; sys.modules[{missing!r}] = None; import {', '.join(modules)}"
+    program = f"import sys; sys.modules['rclpy'] = None; import {', '.join(modules)}"
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
-
-
-def test_without_numba_the_numpy_kernels_take_over_with_one_warning():
-    program = (
-        "import sys; sys.modules['numba'] = None\n"
-        "from pf_adaptive.localization import Localizer\n"
-        "from pf_adaptive.simulation import office_map\n"
-        "Localizer(office_map()).prepare()"
-    )
-    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    assert result.stderr.count("Numba is not installed") == 1

@@ -28,7 +28,7 @@ def stratified(weights: Floats, count: int, rng: np.random.Generator) -> Indices
 def systematic(weights: Floats, count: int, rng: np.random.Generator) -> Indices:
     """Lay ``count`` evenly spaced points, with one random offset, on the cumulative weight."""
     indices = np.zeros(count + 1, dtype=np.int64)
-    _comb(weights, rng.random(), indices)
+    _comb(np.ascontiguousarray(weights, float), rng.random(), indices)
     return indices[:count]
 
 
@@ -83,27 +83,8 @@ def _invert(weights: Floats, points: Floats) -> Indices:
     return np.minimum(found, last_with_weight)
 
 
-def _comb_numpy(weights: Floats, offset: float, indices: Indices) -> None:
+@kernel
+def _comb(weights: Floats, offset: float, indices: Indices) -> None:
+    """Fill all but the spare last slot of the zeroed ``indices``."""
     count = len(indices) - 1
     indices[:count] = _invert(weights, (np.arange(count) + offset) / count)
-
-
-@kernel(_comb_numpy)
-def _comb(weights: Floats, offset: float, indices: Indices) -> None:
-    """Fill all but the spare last slot of the zeroed ``indices``.
-
-    Each index is written at its first slot and then carried forward, which needs no branch.
-    """
-    count = len(indices) - 1
-    last = len(weights) - 1
-    while last > 0 and weights[last] == 0.0:
-        last -= 1
-    cumulative = 0.0
-    for index in range(last):
-        cumulative += weights[index]
-        slot = min(int(np.ceil(cumulative * count - offset)), count)
-        indices[np.uint64(max(slot, 0))] = index + 1
-    current = 0
-    for position in range(count):
-        current = max(current, indices[position])
-        indices[position] = current

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pf_adaptive._arrays import Floats, wrap_angle
-from pf_adaptive._compiled import compiling_in_turn
 from pf_adaptive._errors import InputError
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.filtering.particle_filter import ParticleFilter
@@ -132,8 +131,7 @@ class Localizer:
         self.request_update()
 
     def prepare(self) -> None:
-        """Build the lidar tables and compile the kernels now, not at the first reading."""
-        warm_up(self._settings)
+        """Build the lidar tables now, not at the first reading."""
         if self._settings.laser_model_type == TEMPERED_FIELD or self._settings.scan_matching:
             tempered_field(self._model.grid_map)
         if self._settings.scan_matching:
@@ -292,21 +290,6 @@ class Localizer:
         """Draw and weigh a new cloud about matched poses."""
         self._filter.cloud, self._filter.rule = places, self._rule
         return self._filter.update(weigh, Control(None, scatter=_RESTART_SPREAD))
-
-
-@compiling_in_turn()
-def warm_up(settings: Settings) -> None:
-    """Compile or load the kernels by localizing in a tiny room."""
-    room = GridMap(np.pad(np.zeros((8, 8), np.int8), 1, constant_values=100), 0.2)
-    small = replace(settings, min_particles=10, max_particles=100, threads=1)
-    localizer = Localizer(room, small, np.random.default_rng(0))
-    localizer.start_global()
-    ones = np.ones(4)
-    for step in range(3):
-        odometry = Pose(float(step), 0.0, float(step))
-        localizer.request_update()
-        localizer.update(Scan(0.0, ones * (1 + step), np.arange(4.0), 0.0, 9.0), odometry)
-    localizer.update(SonarSweep(0.0, ones, np.zeros((4, 3)), 0 * ones, ones, ones), Pose())
 
 
 @cache

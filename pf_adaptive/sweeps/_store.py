@@ -15,7 +15,7 @@ import joblib
 import numpy as np
 
 import pf_adaptive
-from pf_adaptive._compiled import HAVE_NUMBA
+from pf_adaptive._compiled import all_compiled
 
 _log = logging.getLogger("pf_adaptive.sweep")
 
@@ -66,13 +66,16 @@ def run_key(function: Callable[..., Any], task: tuple[Any, ...], inputs: Sequenc
     """Return a name that changes with anything on which ``function(*task)`` depends."""
     files = [file for path in map(Path, inputs) for file in (path, *sorted(path.rglob("*")))]
     versions = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
-    return str(joblib.hash((code_digest(), np.__version__, HAVE_NUMBA, function, task, versions)))
+    return str(
+        joblib.hash((code_digest(), np.__version__, all_compiled(), function, task, versions))
+    )
 
 
 @cache
 def code_digest() -> str:
     """Return a digest of this package's source."""
-    sources = sorted(Path(pf_adaptive.__file__).parent.rglob("*.py"))
+    files = Path(pf_adaptive.__file__).parent.rglob("*")
+    sources = sorted(file for file in files if file.suffix in (".py", ".pyx", ".pxd"))
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from pf_adaptive._compiled import all_compiled
 from pf_adaptive.cli._main import main
 
 PIONEER = Path(__file__).resolve().parents[2] / "config" / "parameters" / "pioneer.yaml"
@@ -17,7 +18,8 @@ def bench(tmp_path, *words):
 
 @pytest.mark.parametrize("building", ["intel", "fr101", "csail"])
 def test_the_defaults_meet_the_targets_in_a_real_building(building, shared_data, tmp_path):
-    pytest.importorskip("numba", reason="the searches take minutes in NumPy")
+    if not all_compiled():
+        pytest.skip("the searches take minutes in NumPy")
     figures = bench(tmp_path, "--buildings", shared_data / "buildings" / building)[building]
     assert figures["tracking_median_cm"] <= 2.5
     assert figures["tracking_rms_cm"] <= 4.0

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.rooms import HALL, draw, scan_from
 
-from pf_adaptive._compiled import numpy_kernels
+from pf_adaptive._compiled import all_compiled, numpy_kernels
 from pf_adaptive.filtering import Cloud
 from pf_adaptive.localization import Pose, Settings, SonarSweep
 from pf_adaptive.localization._fast_math import standard_normals
@@ -20,7 +20,7 @@ from pf_adaptive.localization.models.sonar import SonarLikelihood
 from pf_adaptive.localization.settings import DIFFERENTIAL_MOTION, OMNI_MOTION, ROBUST_MOTION
 from pf_adaptive.localization.tracking.clusters import heaviest_cluster
 
-pytest.importorskip("numba")
+pytestmark = pytest.mark.skipif(not all_compiled(), reason="the kernels are not compiled")
 
 ORIGIN = Pose(3.0, -2.0, 0.7)
 MAP = draw(HALL, ORIGIN)

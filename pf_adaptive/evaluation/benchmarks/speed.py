@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pf_adaptive._compiled import HAVE_NUMBA, numpy_kernels
+from pf_adaptive._compiled import all_compiled, numpy_kernels
 from pf_adaptive.divergence.knn import knn_divergence
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.localization.localizer import Localizer
@@ -36,14 +36,14 @@ def speed_figures(quick: bool) -> Iterator[Figure]:
     office = office_map()
     frames = list(simulate(office, np.random.default_rng(0), 12 if quick else 100, lidar=True))
     update_ms = partial(_update_ms, office, frames)
-    path = "compiled" if HAVE_NUMBA else "NumPy"
+    path = "compiled" if all_compiled() else "NumPy"
     for particles in (2_000, 20_000, 200_000) + (() if quick else (2_000_000,)):
         elapsed = update_ms(particles)
         yield Figure(f"Lidar update, {particles:,} particles, {path}", elapsed, "ms")
         yield Figure(
             f"Lidar update, {particles:,} particles, each", 1e6 * elapsed / particles, "ns"
         )
-        if particles == 20_000 and HAVE_NUMBA:
+        if particles == 20_000 and all_compiled():
             plain = update_ms(particles, numpy_only=True)
             yield Figure("Lidar update, 20,000 particles, NumPy", plain, "ms")
             yield Figure("Lidar update, 20,000 particles, speed-up", plain / elapsed, "times")

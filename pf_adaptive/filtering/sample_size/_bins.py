@@ -41,7 +41,9 @@ class BinCounter:
         return self.count
 
 
-def _bin_keys_numpy(states: Floats, scales: Floats, angular: NDArray[np.bool_]) -> _Keys:
+@kernel
+def _bin_keys(states: Floats, scales: Floats, angular: NDArray[np.bool_]) -> _Keys:
+    """Hash each state's bin to 64 bits, never zero. Two bins all but never share a key."""
     keys = np.zeros(len(states), dtype=np.uint64)
     for axis, scale in enumerate(scales):
         values = states[:, axis] % math.tau if angular[axis] else states[:, axis]
@@ -50,40 +52,11 @@ def _bin_keys_numpy(states: Floats, scales: Floats, angular: NDArray[np.bool_]) 
     return keys | _ONE
 
 
-@kernel(_bin_keys_numpy)
-def _bin_keys(states: Floats, scales: Floats, angular: NDArray[np.bool_]) -> _Keys:
-    """Hash each state's bin to 64 bits, never zero. Two bins all but never share a key."""
-    keys = np.zeros(len(states), dtype=np.uint64)
-    for axis in range(len(scales)):
-        period = math.tau if angular[axis] else 0.0
-        scale = scales[axis]
-        for row in range(len(states)):
-            value = states[row, axis]
-            value -= period * np.floor(value / math.tau)
-            key = (keys[row] + np.uint64(np.int64(np.floor(value * scale))) + _MIXER) * _MIXER
-            keys[row] = key ^ (key >> _HALF)
-    return keys | _ONE
-
-
-def _insert_numpy(table: _Keys, keys: _Keys) -> int:
+@kernel
+def _insert(table: _Keys, keys: _Keys) -> int:
+    """Add keys to a hash set whose size is a power of two, and return how many were new."""
     known = table[table != 0]
     merged = np.union1d(known, keys)
     table[:] = 0
     table[: len(merged)] = merged
     return len(merged) - len(known)
-
-
-@kernel(_insert_numpy)
-def _insert(table: _Keys, keys: _Keys) -> int:
-    """Add keys to a hash set whose size is a power of two, and return how many were new."""
-    mask = np.uint64(len(table) - 1)
-    added = 0
-    for key in keys:
-        slot = (key >> _HALF) & mask
-        while table[slot] != key:
-            if table[slot] == 0:
-                table[slot] = key
-                added += 1
-            else:
-                slot = (slot + _ONE) & mask
-    return added

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pf_adaptive._arrays import Floats
-from pf_adaptive._compiled import helper, kernel
+from pf_adaptive._compiled import kernel
 from pf_adaptive.localization.maps.grid import OCCUPIED, GridMap
 from pf_adaptive.localization.maps.tables import per_map
 
@@ -43,7 +43,8 @@ class DistanceField:
         cells = max(math.ceil(min(reach / self.resolution, _MAX_REACH)), 2)
         self.margin = min(math.ceil(_MARGIN / self.resolution), cells) + 1
         self.squares: Squares = np.empty(np.add(obstacles.shape, 2 * self.margin), dtype=np.uint16)
-        _transform(np.pad(obstacles, self.margin, constant_values=walled), cells, self.squares)
+        padded = np.pad(obstacles, self.margin, constant_values=walled)
+        _transform(np.ascontiguousarray(padded), cells, self.squares)
         self.farthest = cells**2
         self.squares[[0, -1], :] = self.squares[:, [0, -1]] = 0 if walled else self.farthest
         self.frame = grid_frame(grid_map, corner=(-self.margin, -self.margin))
@@ -56,7 +57,7 @@ class DistanceField:
 
     def at(self, x: Floats, y: Floats) -> Floats:
         """Return the distance in metres under map-frame points."""
-        column, row = to_cells_numpy(self.frame, x, y)
+        column, row = to_cells(self.frame, x, y)
         squares = look_up(self.squares, column, row)
         metres = np.sqrt(squares, dtype=float) * self.resolution
         return np.where(squares == self.farthest, math.inf, metres)
@@ -91,13 +92,10 @@ def grid_frame(grid_map: GridMap, corner: tuple[float, float], stride: int = 1) 
     return x, y, yaw, math.cos(yaw) / size, math.sin(yaw) / size
 
 
-def to_cells_numpy(frame: Frame, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+def to_cells(frame: Frame, x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Return the fractional column and row of map-frame points."""
     dx, dy = x - frame[0], y - frame[1]
     return frame[3] * dx + frame[4] * dy, frame[3] * dy - frame[4] * dx
-
-
-to_cells = helper(to_cells_numpy)
 
 
 def look_up(table: NDArray[np.uint16], column: Floats, row: Floats) -> NDArray[np.uint16]:
@@ -108,7 +106,9 @@ def look_up(table: NDArray[np.uint16], column: Floats, row: Floats) -> NDArray[n
     return table.take(index, mode="clip")
 
 
-def _transform_numpy(obstacles: NDArray[np.bool_], reach: int, squares: Squares) -> None:
+@kernel
+def _transform(obstacles: NDArray[np.bool_], reach: int, squares: Squares) -> None:
+    """Write each cell's squared distance to an obstacle, up to ``reach`` cells."""
     from scipy.ndimage import distance_transform_edt  # Slow to import.
 
     # In strips, because SciPy needs some 30 bytes a cell.
@@ -120,27 +120,3 @@ def _transform_numpy(obstacles: NDArray[np.bool_], reach: int, squares: Squares)
             squares[start : start + _STRIP_ROWS] = np.rint(np.minimum(distances, reach) ** 2)
         else:
             squares[start : start + _STRIP_ROWS] = reach**2
-
-
-@kernel(_transform_numpy)
-def _transform(obstacles: NDArray[np.bool_], reach: int, squares: Squares) -> None:
-    """Distances within each column first, then the least dx² + dy² within ``reach`` columns."""
-    rows, columns = obstacles.shape
-    run = np.full(columns, reach, dtype=np.int32)
-    for row in range(rows):
-        for column in range(columns):
-            run[column] = 0 if obstacles[row, column] else min(run[column] + 1, reach)
-            squares[row, column] = run[column]
-    vertical = np.full(columns + 2 * reach, reach * reach, dtype=np.int32)
-    least = np.empty(columns, dtype=np.int32)
-    for row in range(rows - 1, -1, -1):
-        for column in range(columns):
-            run[column] = min(run[column] + 1, np.int32(squares[row, column]))
-            vertical[column + reach] = run[column] * run[column]
-        least[:] = reach * reach
-        for shift in range(2 * reach + 1):
-            shifted, across = vertical[shift:], np.int32((shift - reach) ** 2)
-            for column in range(columns):
-                least[column] = min(least[column], np.int32(shifted[column] + across))
-        for column in range(columns):
-            squares[row, column] = least[column]

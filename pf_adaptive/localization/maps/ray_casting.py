@@ -12,7 +12,6 @@ from pf_adaptive.localization.maps.distance_field import (
     Squares,
     surface_distances,
     to_cells,
-    to_cells_numpy,
 )
 from pf_adaptive.localization.maps.grid import GridMap
 
@@ -44,10 +43,12 @@ class RayCaster:
         return np.minimum(cells * field.resolution, max_range)
 
 
-def _trace_numpy(
+@kernel
+def _trace(
     poses: Floats, bearings: Floats, frame: Frame, squares: Squares, limit: float, lengths: Floats
 ) -> None:
-    starts = np.repeat(to_cells_numpy(frame, poses[:, 0], poses[:, 1]), len(bearings), axis=1)
+    """Write each ray's length in cells; infinity where it meets nothing within ``limit``."""
+    starts = np.repeat(to_cells(frame, poses[:, 0], poses[:, 1]), len(bearings), axis=1)
     angles = np.add.outer(poses[:, 2] - frame[2], bearings).ravel()
     directions = np.array([np.cos(angles), np.sin(angles)])
     size = np.array(squares.shape[::-1])[:, None]
@@ -65,33 +66,3 @@ def _trace_numpy(
             exits = np.abs((cells + (heading >= 0) - points) / heading).min(axis=0)
         travelled = travelled + np.maximum(np.sqrt(square) - _DIAGONAL, exits + _NUDGE)
         rays, travelled = rays[square > 0], travelled[square > 0]
-
-
-@kernel(_trace_numpy)
-def _trace(
-    poses: Floats, bearings: Floats, frame: Frame, squares: Squares, limit: float, lengths: Floats
-) -> None:
-    """Each step goes to the next cell or by the clearance, whichever is farther."""
-    rows, columns = squares.shape
-    bearing_cos, bearing_sin = np.cos(bearings), np.sin(bearings)
-    for index in range(len(poses)):
-        start_x, start_y = to_cells(frame, poses[index, 0], poses[index, 1])
-        cos, sin = math.cos(poses[index, 2] - frame[2]), math.sin(poses[index, 2] - frame[2])
-        for beam in range(len(bearings)):
-            dx = cos * bearing_cos[beam] - sin * bearing_sin[beam]
-            dy = sin * bearing_cos[beam] + cos * bearing_sin[beam]
-            per_x, per_y = 1.0 / max(abs(dx), 1e-12), 1.0 / max(abs(dy), 1e-12)
-            lengths[index, beam] = math.inf
-            travelled = 0.0
-            while travelled < limit:
-                x, y = start_x + dx * travelled, start_y + dy * travelled
-                if not (0 <= x < columns and 0 <= y < rows):
-                    break
-                column, row = int(x), int(y)
-                square = squares[row, column]
-                if square == 0:
-                    lengths[index, beam] = travelled
-                    break
-                exit_x = abs(column + (dx >= 0) - x) * per_x
-                exit_y = abs(row + (dy >= 0) - y) * per_y
-                travelled += max(math.sqrt(square) - _DIAGONAL, min(exit_x, exit_y) + _NUDGE)

@@ -207,26 +207,11 @@ def _groups(runs: Indices, cells: int) -> Iterator[Indices]:
     yield from np.split(runs, np.flatnonzero(np.diff(numbers)) + 1)
 
 
-def _correlate_numpy(
-    image: NDArray[np.uint8], runs: Indices, offsets: Indices, scores: _Scores
-) -> None:
+@kernel
+def _correlate(image: NDArray[np.uint8], runs: Indices, offsets: Indices, scores: _Scores) -> None:
+    """Add up the image under all end points, for a whole run of positions at a time."""
     done = 0
     for start, length in runs:
         windows = np.lib.stride_tricks.sliding_window_view(image, length)
         scores[:, done : done + length] = windows[start + offsets].sum(axis=1, dtype=np.uint16)
-        done += length
-
-
-@kernel(_correlate_numpy)
-def _correlate(image: NDArray[np.uint8], runs: Indices, offsets: Indices, scores: _Scores) -> None:
-    """Add up the image under all end points, for a whole run of positions at a time."""
-    done = 0
-    for run in range(len(runs)):
-        start, length = runs[run, 0], runs[run, 1]
-        for heading in range(len(offsets)):
-            sums = scores[heading, done : done + length]
-            for offset in offsets[heading]:
-                first = np.uint64(start + offset)
-                for i in range(len(sums)):
-                    sums[i] += image[first + np.uint64(i)]
         done += length

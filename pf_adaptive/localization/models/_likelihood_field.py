@@ -5,17 +5,15 @@ from numpy.typing import NDArray
 
 from pf_adaptive._arrays import Floats
 from pf_adaptive._compiled import kernel
-from pf_adaptive.localization._fast_math import Singles, clamped_index, cos_sin
+from pf_adaptive.localization._fast_math import Singles
 from pf_adaptive.localization.maps.distance_field import (
     DistanceField,
     Frame,
     look_up,
     to_cells,
-    to_cells_numpy,
 )
 
 _CODES = 65_535
-_BLOCK = 64
 _NUMPY_BLOCK_VALUES = 65_536
 _STRIP_ROWS = 256
 
@@ -54,37 +52,13 @@ class LikelihoodField:
     def sums(self, poses: Floats, points: Singles, weight: float = 1.0) -> Floats:
         """Return weight · Σ value for poses (N, 3) over base-frame ``points`` (2, n) in metres."""
         sums = np.empty(len(poses))
-        cells = points * self._cells_per_metre
+        cells = np.multiply(points, self._cells_per_metre, dtype=np.float32, order="C")
         step, least = weight * self._step, weight * self._least * points.shape[1]
-        _sum_codes(poses.reshape(-1), cells, self._frame, self._table, step, least, sums)
+        _sum_codes(poses.ravel(), cells, self._frame, self._table, step, least, sums)
         return sums
 
 
-def _sum_codes_numpy(
-    poses: Floats,
-    points: Singles,
-    frame: Frame,
-    table: NDArray[np.uint16],
-    step: float,
-    least: float,
-    sums: Floats,
-) -> None:
-    block = _NUMPY_BLOCK_VALUES // max(points.shape[1], 1) + 1
-    for start in range(0, len(sums), block):
-        x, y, yaw = poses.reshape(-1, 3)[start : start + block].T
-        yaw = yaw - frame[2]
-        column, row, cos, sin = np.array(
-            [*to_cells_numpy(frame, x, y), np.cos(yaw), np.sin(yaw)], dtype=np.float32
-        )[:, :, None]
-        codes = look_up(
-            table,
-            column + cos * points[0] - sin * points[1],
-            row + sin * points[0] + cos * points[1],
-        )
-        sums[start : start + block] = least + step * codes.sum(axis=1)
-
-
-@kernel(_sum_codes_numpy)
+@kernel
 def _sum_codes(
     poses: Floats,
     points: Singles,
@@ -94,35 +68,17 @@ def _sum_codes(
     least: float,
     sums: Floats,
 ) -> None:
-    """Works on blocks of poses: all cell indices in vector arithmetic, then plain loads.
-
-    Scalar loads into four running sums are faster than the processor's gather instructions.
-    """
-    beams = points.shape[1]
-    last_row, last_column = np.float32(table.shape[0] - 1), np.float32(table.shape[1] - 1)
-    width, codes = np.int32(table.shape[1]), table.reshape(-1)
-    placed = np.zeros((4, _BLOCK), dtype=np.float32)
-    column, row, cos, sin = placed[0], placed[1], placed[2], placed[3]
-    indices = np.empty((beams, _BLOCK), dtype=np.uint32)
-    totals = np.empty(_BLOCK, dtype=np.int64)
-    for start in range(0, len(sums), _BLOCK):
-        block, block_sums = poses[3 * start :], sums[start : start + _BLOCK]
-        for i in range(len(block_sums)):
-            column[i], row[i] = to_cells(frame, block[3 * i], block[3 * i + 1])
-            cos[i], sin[i] = cos_sin(block[3 * i + 2] - frame[2])
-        for beam in range(beams):
-            x, y, cells = points[0, beam], points[1, beam], indices[beam]
-            for i in range(len(cells)):
-                end_row = clamped_index(row[i] + sin[i] * x + cos[i] * y, last_row)
-                end_column = clamped_index(column[i] + cos[i] * x - sin[i] * y, last_column)
-                cells[i] = end_row * width + end_column
-        for i in range(0, _BLOCK, 4):
-            a = b = c = d = 0
-            for beam in range(beams):
-                a += codes[indices[beam, i]]
-                b += codes[indices[beam, i + 1]]
-                c += codes[indices[beam, i + 2]]
-                d += codes[indices[beam, i + 3]]
-            totals[i], totals[i + 1], totals[i + 2], totals[i + 3] = a, b, c, d
-        for i in range(len(block_sums)):
-            block_sums[i] = least + step * totals[i]
+    """Write least + step · Σ code for each of the flat ``poses``. ``points`` are in cells."""
+    block = _NUMPY_BLOCK_VALUES // max(points.shape[1], 1) + 1
+    for start in range(0, len(sums), block):
+        x, y, yaw = poses.reshape(-1, 3)[start : start + block].T
+        yaw = yaw - frame[2]
+        column, row, cos, sin = np.array(
+            [*to_cells(frame, x, y), np.cos(yaw), np.sin(yaw)], dtype=np.float32
+        )[:, :, None]
+        codes = look_up(
+            table,
+            column + cos * points[0] - sin * points[1],
+            row + sin * points[0] + cos * points[1],
+        )
+        sums[start : start + block] = least + step * codes.sum(axis=1)

@@ -8,7 +8,7 @@ from pf_adaptive._arrays import Floats
 from pf_adaptive._compiled import kernel
 from pf_adaptive._errors import InputError
 from pf_adaptive._limits import MAX_RAYS
-from pf_adaptive.localization._fast_math import Singles, cos_sin
+from pf_adaptive.localization._fast_math import Singles
 from pf_adaptive.localization.maps.distance_field import surface_distances
 from pf_adaptive.localization.maps.grid import FREE, GridMap
 from pf_adaptive.localization.maps.tables import per_map
@@ -87,22 +87,7 @@ def beam_log_likelihoods(distances: Floats, sigma: float) -> Floats:
     return np.asarray(np.log(floors + (1.0 - floors) * hits))
 
 
-def _end_points_numpy(
-    ranges: Floats,
-    bearings: Floats,
-    lower: float,
-    upper: float,
-    origin: tuple[float, float],
-    points: Singles,
-) -> int:
-    valid = (ranges >= lower) & (ranges > 0) & (ranges < upper) & (np.abs(bearings) < _FARTHEST)
-    count = int(np.count_nonzero(valid))
-    points[0, :count] = origin[0] + ranges[valid] * np.cos(bearings[valid])
-    points[1, :count] = origin[1] + ranges[valid] * np.sin(bearings[valid])
-    return count
-
-
-@kernel(_end_points_numpy)
+@kernel
 def _end_points(
     ranges: Floats,
     bearings: Floats,
@@ -112,26 +97,13 @@ def _end_points(
     points: Singles,
 ) -> int:
     """Write the valid returns to the front of ``points``, and count them."""
-    x, y = points[0], points[1]
-    for ray in range(len(ranges)):
-        cos, sin = cos_sin(bearings[ray])
-        x[ray], y[ray] = origin[0] + ranges[ray] * cos, origin[1] + ranges[ray] * sin
-    count = 0
-    for ray in range(len(ranges)):
-        if lower <= ranges[ray] < upper and ranges[ray] > 0 and abs(bearings[ray]) < _FARTHEST:
-            x[count], y[count] = x[ray], y[ray]
-            count += 1
+    valid = (ranges >= lower) & (ranges > 0) & (ranges < upper) & (np.abs(bearings) < _FARTHEST)
+    count = int(np.count_nonzero(valid))
+    points[0, :count] = origin[0] + ranges[valid] * np.cos(bearings[valid])
+    points[1, :count] = origin[1] + ranges[valid] * np.sin(bearings[valid])
     return count
 
 
-def _spread_numpy(points: Singles, available: int, count: int) -> Singles:
-    return points.take((2 * np.arange(count) + 1) * available // max(2 * count, 1), axis=1)
-
-
-@kernel(_spread_numpy)
+@kernel
 def _spread(points: Singles, available: int, count: int) -> Singles:
-    chosen = np.empty((2, count), dtype=np.float32)
-    for index in range(count):
-        source = (2 * index + 1) * available // (2 * count)
-        chosen[0, index], chosen[1, index] = points[0, source], points[1, source]
-    return chosen
+    return points.take((2 * np.arange(count) + 1) * available // max(2 * count, 1), axis=1)

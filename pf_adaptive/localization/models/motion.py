@@ -7,7 +7,7 @@ import numpy as np
 
 from pf_adaptive._arrays import Floats, wrap_angle
 from pf_adaptive._compiled import kernel
-from pf_adaptive.localization._fast_math import Singles, cos_sin, standard_normals
+from pf_adaptive.localization._fast_math import Singles, standard_normals
 from pf_adaptive.localization.pose import Pose
 from pf_adaptive.localization.settings import DIFFERENTIAL_MOTION, OMNI_MOTION, Settings
 
@@ -40,7 +40,7 @@ def sample_motion(
     """Move poses (N, 3) by the odometry ``step``, given in the robot's frame, with noise."""
     moved = np.empty((len(poses), 3))
     noise = standard_normals(4, len(poses), rng)
-    _apply(poses.reshape(-1), tuple(_plan(step, settings)), noise, moved.reshape(-1))
+    _apply(poses.ravel(), _plan(step, settings), noise, moved.reshape(-1))
     return moved
 
 
@@ -93,8 +93,9 @@ def _off_axis(turn: float) -> float:
     return min(angle, math.pi - angle)
 
 
-def _apply_numpy(poses: Floats, move: tuple[float, ...], noise: Singles, moved: Floats) -> None:
-    plan = _Move(*move)
+@kernel
+def _apply(poses: Floats, plan: _Move, noise: Singles, moved: Floats) -> None:
+    """``poses`` and ``moved`` are flat, because the constant stride lets the loop vectorise."""
     x, y, yaw = poses.reshape(-1, 3).T
     across, along, turn = noise[:3] * np.where(noise[3] > _TAIL_QUANTILE, plan.tail_scale, 1.0)
     yaw = yaw + plan.bearing_noise * across
@@ -103,21 +104,3 @@ def _apply_numpy(poses: Floats, move: tuple[float, ...], noise: Singles, moved: 
     moved[0::3] = x + cos * forward - sin * left
     moved[1::3] = y + sin * forward + cos * left
     moved[2::3] = wrap_angle(yaw + plan.rotation + plan.rotation_noise * turn)
-
-
-@kernel(_apply_numpy)
-def _apply(poses: Floats, move: tuple[float, ...], noise: Singles, moved: Floats) -> None:
-    """``poses`` and ``moved`` are flat, because the constant stride lets the loop vectorise."""
-    bearing, distance, rotation, bearing_noise, distance_noise = move[:5]
-    sideways_noise, rotation_noise, tail_scale = move[5:]
-    across, along, turn, tail = noise[0], noise[1], noise[2], noise[3]
-    for index in range(len(tail)):
-        scale = tail_scale if tail[index] > _TAIL_QUANTILE else 1.0
-        yaw = poses[3 * index + 2] + bearing_noise * scale * across[index]
-        cos, sin = cos_sin(yaw + bearing)
-        forward = distance + distance_noise * scale * along[index]
-        left = sideways_noise * scale * across[index]
-        yaw += rotation + rotation_noise * scale * turn[index]
-        moved[3 * index] = poses[3 * index] + cos * forward - sin * left
-        moved[3 * index + 1] = poses[3 * index + 1] + sin * forward + cos * left
-        moved[3 * index + 2] = yaw - math.tau * np.rint(yaw / math.tau)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from pf_adaptive._arrays import Floats
 from pf_adaptive._compiled import kernel
 from pf_adaptive._errors import InputError
-from pf_adaptive.localization._fast_math import Singles, clamped_index, cos_sin
-from pf_adaptive.localization.maps.distance_field import Frame, to_cells, to_cells_numpy
+from pf_adaptive.localization._fast_math import Singles
+from pf_adaptive.localization.maps.distance_field import Frame, to_cells
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.maps.range_table import HEADINGS, NOTHING, RangeTable
 from pf_adaptive.localization.maps.tables import per_map
@@ -18,7 +18,6 @@ from pf_adaptive.localization.settings import Settings
 
 _FITTING_SIGMAS = 2.0
 _MAX_REACH = 15.0
-_BLOCK = 256
 _F = np.float32
 
 _range_table = per_map(RangeTable)
@@ -66,14 +65,14 @@ class SonarLikelihood:
         """Return the log-likelihood of poses (N, 3)."""
         sums = np.zeros(len(poses))
         for table, mounts, logs, _ in self._groups:
-            _add_values(poses.reshape(-1), mounts, table.frame, table.codes, logs, sums)
+            _add_values(poses.ravel(), mounts, table.frame, table.codes, logs, sums)
         return sums
 
     def fit(self, pose: Floats) -> float | None:
         """Return the share of echoes that the map explains at a pose (3,); None without echoes."""
         fitting = np.zeros(1)
         for table, mounts, _, fits in self._groups:
-            _add_values(pose, mounts, table.frame, table.codes, fits, fitting)
+            _add_values(pose.ravel(), mounts, table.frame, table.codes, fits, fitting)
         return float(fitting[0]) / self._echoes if self._echoes else None
 
 
@@ -89,29 +88,7 @@ def _checked(sweep: SonarSweep) -> tuple[Floats, ...]:
     return ranges, lower, upper, cones, mounts
 
 
-def _add_values_numpy(
-    poses: Floats,
-    mounts: Singles,
-    frame: Frame,
-    codes: NDArray[np.uint8],
-    values: Singles,
-    sums: Floats,
-) -> None:
-    x, y, yaw = poses.reshape(-1, 3).T
-    yaw = (yaw - frame[2]) % math.tau
-    column, row, cos, sin, heading = np.array(
-        [*to_cells_numpy(frame, x, y), np.cos(yaw), np.sin(yaw), yaw * HEADINGS / math.tau + 0.5],
-        dtype=np.float32,
-    )
-    rows, columns, _ = codes.shape
-    for (mount_x, mount_y, mount_heading), by_code in zip(mounts, values, strict=True):
-        index = np.clip(row + sin * mount_x + cos * mount_y, 0, rows - 1).astype(np.int32) * columns
-        index += np.clip(column + cos * mount_x - sin * mount_y, 0, columns - 1).astype(np.int32)
-        index = index * HEADINGS + (heading + mount_heading).astype(np.int32) % HEADINGS
-        sums += by_code.take(codes.take(index, mode="clip"))
-
-
-@kernel(_add_values_numpy)
+@kernel
 def _add_values(
     poses: Floats,
     mounts: Singles,
@@ -121,25 +98,15 @@ def _add_values(
     sums: Floats,
 ) -> None:
     """Add ``values[transducer, code]`` to ``sums``. Mounts are in the table's units."""
-    last_row, last_column = np.float32(codes.shape[0] - 1), np.float32(codes.shape[1] - 1)
-    width, flat_codes = np.int32(codes.shape[1]), codes.reshape(-1)
-    placed = np.empty((5, _BLOCK), dtype=np.float32)
-    column, row, cos, sin, heading = placed[0], placed[1], placed[2], placed[3], placed[4]
-    indices = np.empty(_BLOCK, dtype=np.uint32)
-    for start in range(0, len(sums), _BLOCK):
-        block, block_sums = poses[3 * start :], sums[start : start + _BLOCK]
-        for i in range(len(block_sums)):
-            column[i], row[i] = to_cells(frame, block[3 * i], block[3 * i + 1])
-            turns = (block[3 * i + 2] - frame[2]) / math.tau
-            cos[i], sin[i] = cos_sin(turns * math.tau)
-            heading[i] = (turns - np.floor(turns)) * HEADINGS + 0.5
-        for transducer in range(len(mounts)):
-            x, y, turn = mounts[transducer, 0], mounts[transducer, 1], mounts[transducer, 2]
-            for i in range(len(block_sums)):
-                at_row = clamped_index(row[i] + sin[i] * x + cos[i] * y, last_row)
-                at_column = clamped_index(column[i] + cos[i] * x - sin[i] * y, last_column)
-                step = np.uint32(clamped_index(heading[i] + turn, np.float32(3 * HEADINGS)))
-                indices[i] = (at_row * width + at_column) * HEADINGS + step % np.uint32(HEADINGS)
-            by_code = values[transducer]
-            for i in range(len(block_sums)):
-                block_sums[i] += by_code[flat_codes[indices[i]]]
+    x, y, yaw = poses.reshape(-1, 3).T
+    yaw = (yaw - frame[2]) % math.tau
+    column, row, cos, sin, heading = np.array(
+        [*to_cells(frame, x, y), np.cos(yaw), np.sin(yaw), yaw * HEADINGS / math.tau + 0.5],
+        dtype=np.float32,
+    )
+    rows, columns, _ = codes.shape
+    for (mount_x, mount_y, mount_heading), by_code in zip(mounts, values, strict=True):
+        index = np.clip(row + sin * mount_x + cos * mount_y, 0, rows - 1).astype(np.int32) * columns
+        index += np.clip(column + cos * mount_x - sin * mount_y, 0, columns - 1).astype(np.int32)
+        index = index * HEADINGS + (heading + mount_heading).astype(np.int32) % HEADINGS
+        sums += by_code.take(codes.take(index, mode="clip"))

@@ -31,17 +31,19 @@ def small(tmp_path):
 
 @pytest.fixture(scope="session")
 def prefix(tmp_path_factory):
-    """Where pip has installed the package, from a wheel, away from the checkout."""
+    """Where pip has installed the package, from a wheel and with no compiler."""
     source, prefix = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("prefix")
     for name in SOURCES:
         shutil.copytree(
-            CHECKOUT / name, source / name, ignore=shutil.ignore_patterns("__pycache__")
+            CHECKOUT / name, source / name, ignore=shutil.ignore_patterns("__pycache__", "_built")
         )
     for name in ("setup.py", "package.xml", "pyproject.toml", "MANIFEST.in", "LICENSE"):
         shutil.copy(CHECKOUT / name, source)
     offline = ["--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"]
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--ignore-installed", *offline]
-    subprocess.run([*pip, "--prefix", prefix, source], check=True)
+    subprocess.run(
+        [*pip, "--prefix", prefix, source], check=True, env={**os.environ, "CC": "false"}
+    )
     shutil.rmtree(source)
     return prefix
 
@@ -50,7 +52,7 @@ def prefix(tmp_path_factory):
 def environment(prefix):
     """As after rosdep and colcon: the packages that only pip has cannot be imported."""
     site = next(prefix.rglob("pf_adaptive/__init__.py")).parents[1]
-    for name in ("numba", "rosbags", "plotly", "threadpoolctl"):
+    for name in ("rosbags", "plotly", "threadpoolctl"):
         (site / f"{name}.py").write_text(f"raise ModuleNotFoundError(name={name!r})")
     places = {
         "PYTHONPATH": site,

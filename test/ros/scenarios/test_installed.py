@@ -23,7 +23,7 @@ def test_the_installed_command_runs_with_only_what_apt_gives(prefix, environment
     command = (next(prefix.rglob("bin/pf-adaptive")), "run")
     run = start_run(small, "steps:=4", "record:=true", command=command, environment=environment)
     assert run.finish() == 0
-    assert "Numba is not installed" in run.output
+    assert "The kernels are not compiled" in run.output
     assert len(run.steps) == 4
     with AnyReader([run.out / "bag"]) as bag:
         assert all(bag.deserialize(data, each.msgtype) for each, _, data in bag.messages())
