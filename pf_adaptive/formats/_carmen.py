@@ -58,8 +58,8 @@ class CarmenLog:
                 f"{path} is neither a bag nor a CARMEN log with FLASER or ROBOTLASER1 lines."
             )
 
-    def readings(self) -> Iterator[tuple[Scan, Pose]]:
-        """Stream the scans. Malformed lines are skipped, with a note."""
+    def readings(self) -> Iterator[tuple[Scan, Pose, Pose]]:
+        """Stream the scans, with mount and odometry. Malformed lines are skipped, with a note."""
         skipped = 0
         for number, line in enumerate(self._lines(), 1):
             kind = "".join(line.split(None, 1)[:1]).upper()
@@ -83,7 +83,7 @@ class CarmenLog:
         except ValueError:
             return
 
-    def _old_form(self, words: list[str], side: str) -> tuple[Scan, Pose]:
+    def _old_form(self, words: list[str], side: str) -> tuple[Scan, Pose, Pose]:
         """FLASER n ranges… x y θ odometry_x odometry_y odometry_θ trailer"""
         ranges, rest = _counted(words[1:])
         if len(rest) != 6 + _TRAILER:
@@ -94,9 +94,9 @@ class CarmenLog:
         angles = -span / 2 + span / max(len(ranges) // 2 * 2, 1) * np.arange(len(ranges))
         offset = self._parameters.get(f"robot_{side}laser_offset", 0.0)
         mount = Pose(offset) if side == "front" else Pose(-abs(offset), 0.0, math.pi)
-        return _scan(stamp, ranges, angles, _NO_RETURN, mount, side), Pose(*odometry)
+        return _scan(stamp, ranges, angles, _NO_RETURN, mount, side), mount, Pose(*odometry)
 
-    def _new_form(self, words: list[str], side: str) -> tuple[Scan, Pose]:
+    def _new_form(self, words: list[str], side: str) -> tuple[Scan, Pose, Pose]:
         """ROBOTLASER1 type start span step limit accuracy mode n ranges… m remissions… poses…"""
         start, _, step, limit = _finite(words[2:6])
         ranges, rest = _counted(words[8:])
@@ -108,7 +108,7 @@ class CarmenLog:
         angles = start + step * np.arange(len(ranges))
         limit = _NO_RETURN if _NO_RETURN < limit < 82 else limit
         mount = odometry.between(Pose(*poses[:3]))
-        return _scan(stamp, ranges, angles, limit, mount, side), odometry
+        return _scan(stamp, ranges, angles, limit, mount, side), mount, odometry
 
     def _lines(self) -> Iterator[str]:
         with self._path.open("rb") as file:

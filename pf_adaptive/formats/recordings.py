@@ -127,13 +127,13 @@ class _LogRecording(Recording):
 
     def _readings(self) -> Iterator[tuple[Reading, Pose | None]]:
         corrections, before = Corrections(self.inputs), None
-        for scan, stated in self._log.readings():
+        for scan, mount, stated in self._log.readings():
             offset, odometry = corrections.time_offset(scan.sensor), stated
             if offset and before and scan.stamp > before[0]:
                 velocity = velocity_between(before[1], stated, scan.stamp - before[0])
                 odometry = stated.compose(travelled(velocity, offset))
             before = scan.stamp, stated
-            corrected = corrections.scan(replace(scan, stamp=scan.stamp + offset))
+            corrected = corrections.scan(replace(scan, stamp=scan.stamp + offset), mount.yaw)
             yield corrected, corrections.odometry(odometry) if self.inputs.wheel_odometry else None
 
 

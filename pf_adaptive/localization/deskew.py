@@ -47,17 +47,22 @@ def deskewed(scan: Scan, velocity: Pose) -> Scan:
     """
     if scan.times is None or velocity == Pose():
         return replace(scan, times=None)
-    turns, origin = velocity.yaw * scan.times, complex(*scan.origin)
-    lidar_velocity = complex(velocity.x, velocity.y) + 1j * velocity.yaw * origin
-    shifts = lidar_velocity * scan.times * np.sinc(turns / math.tau)
-    returned = has_return(scan)
-    # Each end point, seen from the lidar at the stamp and along the ray as it fired.
-    ends = np.where(returned, scan.ranges, 1.0) + shifts * np.exp(-1j * (scan.bearings + turns / 2))
-    ranges = np.clip(np.abs(ends), scan.range_min, np.nextafter(scan.range_max, 0))
+    turns, returned = velocity.yaw * scan.times, has_return(scan)
+    speed_x = velocity.x - velocity.yaw * scan.origin[1]
+    speed_y = velocity.y + velocity.yaw * scan.origin[0]
+    chords = scan.times * (1 - turns * turns / 24)  # Of the lidar's arc, over its speed.
+    # Single precision is several times quicker, and exact to a micrometre over these centimetres.
+    angles = (scan.bearings + turns / 2).astype(np.float32)
+    cos, sin = np.cos(angles), np.sin(angles)
+    # Each end point, seen from the lidar at the stamp: along the ray as it fired, and across it.
+    along = np.where(returned, scan.ranges, 1.0) + chords * (speed_x * cos + speed_y * sin)
+    across = returned * chords * (speed_y * cos - speed_x * sin)
+    ranges = np.sqrt(along * along + across * across)
+    ranges = ranges.clip(scan.range_min, math.nextafter(scan.range_max, 0))
     return replace(
         scan,
         ranges=np.where(returned, ranges, scan.ranges),
-        bearings=scan.bearings + turns + np.where(returned, np.angle(ends), 0.0),
+        bearings=scan.bearings + turns + np.arctan2(across, along, dtype=np.float32),
         times=None,
     )
 

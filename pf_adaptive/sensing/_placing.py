@@ -47,7 +47,8 @@ class Placer:
         stated = self._frames.odometry(waiting.stamp) if self._inputs.wheel_odometry else None
         if not isinstance(content, Scan):
             mount = self._frames.mount(content.frame, content.stamp)
-            content = waiting.content = self.corrections.scan(content.placed(mount, self._inputs))
+            scan = content.placed(mount, self._inputs)
+            content = waiting.content = self.corrections.scan(scan, mount.planar().yaw)
         if stated is None:
             return content, None
         velocity = self._velocity(content, patient)

@@ -1,13 +1,13 @@
 """``PointCloud2`` messages of 3-D lidars and depth cameras, folded into scans."""
 
 import math
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pf_adaptive._arrays import Floats
+from pf_adaptive._compiled import kernel
 from pf_adaptive._errors import InputError
 from pf_adaptive._limits import MAX_CLOUD_POINTS, MAX_SWEEP_SECONDS
 from pf_adaptive.localization.readings import Scan
@@ -17,8 +17,9 @@ from pf_adaptive.sensing.transforms import Transform
 
 # As Velodyne, Ouster, Hesai and Livox (two ways) name them, and Autoware's drivers.
 _TIME_FIELDS = ("time", "t", "timestamp", "offset_time", "time_stamp")
-_MOST_POINTS = 30_000  # Of a larger cloud, an even share is used.
+_MOST_POINTS = 15_000  # Of a larger cloud, an even share is used.
 _SECTORS = 1024
+_ON_BOARD = 10.0  # Metres from the base within which a frame can be a sensor's.
 _RANGE_MIN, _RANGE_MAX = 0.1, 200.0  # Drivers write a missing return as the point (0, 0, 0).
 _THICKNESS = 0.15  # Metres in range over which points belong to one surface.
 _UPRIGHT = 0.15  # Metres in height that a surface must span, as a table's top does not.
@@ -48,7 +49,7 @@ class RawCloud(NamedTuple):
         fields = {each.name.lower(): each for each in message.fields}
         if not fields.keys() >= {"x", "y", "z"}:
             raise InputError(f"A cloud from {frame!r} lacks one of the fields x, y and z.")
-        stride = _stride(message.width, message.height)
+        stride = math.ceil(size / _MOST_POINTS) | 1  # Odd, so that it visits every ring.
         points = np.empty((3, math.ceil(size / stride)), dtype=np.float32)
         clock = np.zeros(points.shape[1])
         timed = [name for name in _TIME_FIELDS if name in fields][:1]
@@ -60,29 +61,24 @@ class RawCloud(NamedTuple):
 
     def placed(self, mount: Transform, inputs: InputSettings) -> Scan:
         """Give one ray for each narrow sector that has points between the two heights."""
-        height = mount.translation[2]
-        band = (inputs.cloud_min_height - height, inputs.cloud_max_height - height)
-        x, y, clock = _fold(self.points, self.clock, mount.matrix(), *band)
-        if not len(x):
-            x = y = clock = np.full(1, math.nan)
+        x, y, height = mount.translation
+        # A cloud in a frame of the world is already deskewed, and hides where its sensor is.
+        in_world = self.frame == inputs.odom_frame_id or math.hypot(x, y) > _ON_BOARD
+        origin = (0.0, 0.0) if in_world else (x, y)
+        placing = np.column_stack([mount.matrix(), (x - origin[0], y - origin[1], height)])
+        band = inputs.cloud_min_height, inputs.cloud_max_height
+        folded = _fold(self.points, self.clock, placing, *band)
+        ahead, left, clock = folded if folded.size else np.full((3, 1), math.nan)
         return Scan(
             self.stamp,
-            np.sqrt(x * x + y * y),
-            np.nan_to_num(np.arctan2(y, x)),
+            np.sqrt(ahead * ahead + left * left),
+            np.arctan2(left, ahead) if folded.size else np.zeros(1),
             _RANGE_MIN,
             _RANGE_MAX,
-            mount.translation[:2],
+            origin,
             self.frame or Scan.sensor,
-            _seconds_after(self.written_stamp, clock),
+            None if in_world else _seconds_after(self.written_stamp, clock),
         )
-
-
-def _stride(width: int, height: int) -> int:
-    """Return a step between points that visits every ring, row and column alike."""
-    least = math.ceil(width * height / _MOST_POINTS)
-    if least <= 1:
-        return 1
-    return next(step for step in count(least) if math.gcd(step, 30 * width * height) == 1)
 
 
 def _seconds_after(stamp: float, clock: Floats) -> Floats | None:
@@ -97,16 +93,18 @@ def _seconds_after(stamp: float, clock: Floats) -> Floats | None:
     return None
 
 
-def _fold_twin(
-    points: NDArray[np.float32], clock: Floats, rotation: Floats, low: float, high: float
+@kernel
+def _fold(
+    points: NDArray[np.float32], clock: Floats, placing: Floats, low: float, high: float
 ) -> Floats:
     """Return x, y and clock, shape (3, k): the mean of one surface in each sector that has any.
 
     That is the nearest surface if it is upright, and otherwise the farthest, which a level lidar
-    would see past a table's top. Sectors run counter-clockwise from behind.
+    would see past a table's top. Sectors run counter-clockwise from behind. ``placing``, shape
+    (3, 4), turns and shifts the points.
     """
     with np.errstate(all="ignore"):
-        x, y, z = rotation @ points
+        x, y, z = placing[:, :3] @ points + placing[:, 3:]
         ranges = np.sqrt(x * x + y * y)
     kept = (z >= low) & (z <= high) & (ranges >= _RANGE_MIN) & (ranges < _RANGE_MAX)
     x, y, z, ranges, clock = (each[kept] for each in (x, y, z, ranges, clock))
@@ -128,6 +126,3 @@ def _fold_twin(
     counts = np.bincount(sectors, minlength=_SECTORS)
     sums = np.array([np.bincount(sectors, each[chosen], _SECTORS) for each in (x, y, clock)])
     return np.asarray(sums[:, counts > 0] / counts[counts > 0])
-
-
-_fold = _fold_twin

@@ -1,7 +1,7 @@
 """Applies the parameters that ``calibrate`` finds."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,19 @@ from pf_adaptive.localization.deskew import travelled, velocity_between
 from pf_adaptive.localization.pose import Pose
 from pf_adaptive.localization.readings import Scan
 from pf_adaptive.sensing.input_settings import InputSettings
+
+
+@dataclass(frozen=True, eq=False)
+class MountedScan(Scan):
+    """A corrected scan that remembers what ``calibrate`` judges.
+
+    Attributes:
+        stated_mount: Its lidar's, by TF or ``mounts``.
+        as_fired: The scan from that mount, before its rays were moved.
+    """
+
+    stated_mount: Pose = field(default_factory=Pose)
+    as_fired: Scan | None = None
 
 
 class Corrections:
@@ -22,16 +35,15 @@ class Corrections:
         """Return the seconds to add to a lidar's stamps."""
         return self._inputs.scan_time_offset + self._inputs.correction_of(frame or Scan.sensor)[0]
 
-    def scan(self, scan: Scan) -> Scan:
-        """Move a scan to where its lidar really sits, and blank its blind sectors."""
-        _, shift_x, shift_y, turn = self._inputs.correction_of(scan.sensor)
-        if shift_x or shift_y or turn:
-            origin = (scan.origin[0] + shift_x, scan.origin[1] + shift_y)
-            scan = replace(scan, origin=origin, bearings=scan.bearings + turn)
+    def scan(self, scan: Scan, stated_yaw: float) -> MountedScan:
+        """Blank a scan's blind sectors, and move it to where its lidar really sits."""
         for start, end in self._inputs.blind_sectors_of(scan.sensor):
             blind = (scan.bearings - start) % math.tau <= (end - start) % math.tau
             scan = replace(scan, ranges=np.where(blind, math.nan, scan.ranges))
-        return scan
+        _, shift_x, shift_y, turn = self._inputs.correction_of(scan.sensor)
+        origin = (scan.origin[0] + shift_x, scan.origin[1] + shift_y)
+        moved = {**vars(scan), "origin": origin, "bearings": scan.bearings + turn}
+        return MountedScan(**moved, stated_mount=Pose(*scan.origin, stated_yaw), as_fired=scan)
 
     def velocity(self, stated: Pose) -> Pose:
         """Scale a velocity of odometry's."""

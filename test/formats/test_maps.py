@@ -134,3 +134,15 @@ def test_an_image_that_claims_too_much_is_refused(tmp_path, size, cause):
     (tmp_path / "map.pgm").write_bytes(b"P5\n" + size + b"\n255\nabc")
     with pytest.raises(InputError, match=cause):
         load_map(write_map(tmp_path, image="map.pgm"))
+
+
+@pytest.mark.parametrize("yaw", ["-nan", "nan", ".NaN", "-nan(ind)"])
+def test_a_yaw_saved_as_not_a_number_is_zero(tmp_path, caplog, yaw):
+    path = write_map(tmp_path, origin=None)
+    description = path.read_text()
+    path.write_text(f"{description}origin: [1.5, -2.0, {yaw}]")
+    assert load_map(path).origin == (1.5, -2.0, 0.0)
+    assert "taken as 0" in caplog.text
+    path.write_text(f"{description}origin: [{yaw}, -2.0, 0]")
+    with pytest.raises(InputError, match="origin must be"):
+        load_map(path)

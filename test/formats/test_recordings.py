@@ -21,10 +21,12 @@ from support.bags import (
     wheel_odometry,
     write_bag,
 )
-from support.evaluation_bags import map_message
+from support.drives import Drive, Lidar, wall_distances
+from support.evaluation_bags import cloud_message, map_message
 from support.rooms import HALL, draw
 
 from pf_adaptive._errors import InputError
+from pf_adaptive.filtering import Cloud
 from pf_adaptive.formats.recordings import open_recording
 from pf_adaptive.localization import Pose, Scan
 from pf_adaptive.sensing.input_settings import InputSettings
@@ -39,13 +41,6 @@ def recorded(tmp_path):
         return open_recording(path, InputSettings(**inputs))
 
     return open_bag_of
-
-
-def wall_distances(points):
-    start, end = np.array(HALL, dtype=float).transpose(1, 0, 2)
-    offsets, along = points[:, None] - start, end - start
-    share = np.clip((offsets * along).sum(axis=2) / (along**2).sum(axis=1), 0, 1)
-    return np.linalg.norm(offsets - share[..., None] * along, axis=2).min(axis=1)
 
 
 def assert_true_to_the_hall(recording, count=None):
@@ -205,6 +200,18 @@ def test_the_bags_map_is_found_and_its_costmap_is_not(recorded):
     ).grid_map()
     assert np.array_equal(found.cells, hall.cells)
     assert (found.resolution, *found.origin) == pytest.approx((hall.resolution, *hall.origin))
+
+
+def test_a_bags_only_cloud_is_found_among_a_filters_clouds(recorded):
+    drive = Drive(seconds=0.6)
+    particles = (EPOCH, "/particles", cloud_message(EPOCH, Cloud(np.zeros((2, 3)), names="xyt")))
+    clouds = drive.clouds(Lidar(rays=90))
+    recording = recorded([particles, *drive.odometry(), *clouds])
+    assert recording.inputs.cloud_topics == ("/points",)
+    assert len(list(recording.readings())) == recording.count == 3
+    assert recorded(drive.odometry() + clouds + lidar()).inputs.lidar_topics == ("/scan",)
+    with pytest.raises(InputError, match="-p cloud_topics:=NAME from: /depth, /points"):
+        recorded([*drive.odometry(), *clouds, (EPOCH, "/depth", clouds[1][2])])
 
 
 def wheels_on(*topics):
