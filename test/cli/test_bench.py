@@ -48,6 +48,27 @@ def test_real_sonar_holds_the_track_against_drift(shared_data, tmp_path):
     assert min(deaf["2"] + deaf["-2"]) > 1.0
 
 
+def test_the_sites_are_reported_singly_and_in_total(tmp_path, capsys):
+    figures = bench(tmp_path, "--sites", "--only", "unchanged,parked")
+    assert list(figures) == ["unchanged", "parked", "all simulated", "all"]
+    assert figures["all"]["scans"] == figures["unchanged"]["scans"] + figures["parked"]["scans"]
+    assert figures["unchanged"]["tracking_percent"] > 90
+    assert figures["unchanged"]["largest_error"] < 0.3
+    assert "all simulated" in capsys.readouterr().out
+
+
+def test_the_sites_fail_a_filter_without_recovery(tmp_path):
+    plain = ["-p", "scan_matching:=false", "-p", "max_particles:=500"]
+    figures = bench(tmp_path, "--sites", "--only", "kidnapped_warehouse", *plain)["all"]
+    assert (figures["found"], figures["searches"]) == (0, 1)
+
+
+def test_a_recording_is_a_site(shared_data, tmp_path):
+    figures = bench(tmp_path, "--sites", shared_data, "--only", "standing")["all recorded"]
+    assert figures["scans"] > 100
+    assert figures["largest_error"] < 0.5
+
+
 def test_speed_is_reported_for_lidar_sonar_and_the_monitor(tmp_path, capsys):
     figures = bench(tmp_path)
     assert {each["name"].split()[0] for each in figures} == {"Lidar", "Sonar", "Divergence"}
@@ -61,6 +82,11 @@ def test_speed_is_reported_for_lidar_sonar_and_the_monitor(tmp_path, capsys):
         (["--buildings", "nowhere"], "run.clf"),
         (["--drift", "a.bag"], "--reference"),
         (["--map", "a.yaml"], "--drift"),
+        (["--only", "glass"], "--sites"),
+        (["--sites", "--only", "glas"], "glass"),
+        (["--sites", "--only", "standing"], "data folder"),
+        (["--sites", "nowhere"], "floor_plan"),
+        (["--sites", "--seed", "-1"], "--seed"),
         (["-p", "threads:=2"], "defaults"),
     ],
 )

@@ -1,12 +1,14 @@
 """Accuracy, global starts and recovery on a lidar log with reference poses."""
 
 import math
+import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from pf_adaptive._arrays import wrap_angle
 from pf_adaptive._errors import InputError
 from pf_adaptive.formats.maps import load_map
 from pf_adaptive.formats.recordings import open_recording
@@ -17,7 +19,6 @@ from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.pose import Pose
 from pf_adaptive.localization.readings import Scan
 from pf_adaptive.localization.settings import Settings
-from pf_adaptive.localization.tracking.health import LOST
 
 FOUND = 0.5
 _GLOBAL_SCANS = 10
@@ -46,10 +47,19 @@ class Moment:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The error in metres at each scored scan, and the state at every scan."""
+    """One run's figures.
 
-    errors: list[float]
-    states: list[str]
+    Attributes:
+        errors, radii: Metres, at each scored scan.
+        nees: There, eᵀ·P⁻¹·e of the error e in x, y and yaw. It averages 3 if P is honest.
+        states, milliseconds: The state and the processor time at every scan.
+    """
+
+    errors: list[float] = field(default_factory=list)
+    radii: list[float] = field(default_factory=list)
+    nees: list[float] = field(default_factory=list)
+    states: list[str] = field(default_factory=list)
+    milliseconds: list[float] = field(default_factory=list)
 
     @property
     def found(self) -> bool:
@@ -62,7 +72,7 @@ class Building:
     def __init__(self, folder: Path, settings: Settings) -> None:
         self._grid_map: GridMap = load_map(folder / "map.yaml")
         self._settings = settings
-        self._start = _read_start(folder / "start.txt")
+        self._start = read_start(folder / "start.txt")
         stamps, poses = read_tum(folder / "reference.tum")
         truths = {round(t, 3): Pose(*pose) for t, pose in zip(stamps, poses.tolist(), strict=True)}
         self._moments: list[Moment] = []
@@ -85,18 +95,19 @@ class Building:
 
     def start_globally(self, place: float, rng: np.random.Generator) -> Outcome:
         """Give ten scans, of which the last is scored, from ``place`` (0 to 1) along the log."""
-        ends = [index + 1 for index in self._scored if index + 1 >= _GLOBAL_SCANS]
-        end = ends[int(place * len(ends))]
-        return self._run(self._moments[end - _GLOBAL_SCANS : end], None, rng)
+        return self._run(self._ending_scored(place, _GLOBAL_SCANS), None, rng)
+
+    def start_wrongly(self, place: float, rng: np.random.Generator) -> Outcome:
+        """Give twenty scans, and as their start a pose of the log that is at least 5 m away."""
+        moments = self._ending_scored(place, _RECOVERY_SCANS)
+        near = next(each.truth for each in moments if each.truth)
+        return self._run(moments, self._truth(self._far_from(near, rng)), rng)
 
     def kidnap(self, place: float, rng: np.random.Generator) -> Outcome:
         """Track for ten scans, then go on for twenty at least 5 m away, unknown to odometry."""
         before = self._stretch(place, _LEAD_IN + 1)
         left = next(each.truth for each in reversed(before) if each.truth)
-        far = [i for i in self._scored if left.distance(self._truth(i)) >= _LEAST_CARRY]
-        if not far:
-            raise InputError(f"The log has no two poses {_LEAST_CARRY} m apart for a kidnapping.")
-        landing, *after = self._moments[rng.choice(far) :][:_RECOVERY_SCANS]
+        landing, *after = self._moments[self._far_from(left, rng) :][:_RECOVERY_SCANS]
         return self._run([*before, replace(landing, step=Pose()), *after], before[0].truth, rng)
 
     def misreport(self, fault: str, place: float, rng: np.random.Generator) -> Outcome:
@@ -112,6 +123,17 @@ class Building:
         assert truth is not None
         return truth
 
+    def _far_from(self, pose: Pose, rng: np.random.Generator) -> int:
+        far = [i for i in self._scored if pose.distance(self._truth(i)) >= _LEAST_CARRY]
+        if not far:
+            raise InputError(f"The log has no two poses {_LEAST_CARRY} m apart for a kidnapping.")
+        return int(rng.choice(far))
+
+    def _ending_scored(self, place: float, length: int) -> list[Moment]:
+        ends = [index + 1 for index in self._scored if index + 1 >= length]
+        end = ends[int(place * len(ends))]
+        return self._moments[end - length : end]
+
     def _stretch(self, place: float, length: int) -> list[Moment]:
         return self._moments[self._scored[int(place * len(self._scored))] :][:length]
 
@@ -119,17 +141,24 @@ class Building:
         self, moments: Sequence[Moment], start: Pose | None, rng: np.random.Generator
     ) -> Outcome:
         localizer = Localizer(self._grid_map, self._settings, rng)
+        localizer.prepare()
         if start is None:
             localizer.start_global()
         else:
             localizer.start_at(start)
-        outcome, odometry = Outcome([], []), Pose()
+        outcome, odometry = Outcome(), Pose()
         for moment in moments:
             odometry = odometry.compose(moment.step)
+            began = time.process_time()
             estimate = localizer.update(moment.scan, odometry)
+            outcome.milliseconds.append(1e3 * (time.process_time() - began))
             outcome.states.append(estimate.state)
             if moment.truth is not None:
                 outcome.errors.append(estimate.pose.distance(moment.truth))
+                outcome.radii.append(estimate.radius)
+                error = np.subtract(estimate.pose, moment.truth)
+                error[2] = wrap_angle(error[2])
+                outcome.nees.append(float(error @ np.linalg.pinv(estimate.covariance) @ error))
         return outcome
 
 
@@ -147,6 +176,7 @@ def run_cases(building: Building, seed: int, trials: int) -> dict[str, list[Outc
             building.misreport(faults[(seed + trial) % len(faults)], place, rng)
             for trial, place in enumerate(places)
         ],
+        "misplaced": [building.start_wrongly(place, rng) for place in places],
     }
 
 
@@ -155,19 +185,30 @@ def accuracy_figures(runs: Sequence[dict[str, list[Outcome]]]) -> dict[str, floa
     cases = {case: [each for run in runs for each in run[case]] for case in runs[0]}
     errors = {case: np.concatenate([each.errors for each in cases[case]]) for case in cases}
 
+    radii, nees, times = (
+        np.concatenate([getattr(each, name) for each in cases["clean"]])
+        for name in ("radii", "nees", "milliseconds")
+    )
+
     def percent(flags: Sequence[bool]) -> float:
         return 100.0 * sum(flags) / len(flags)
 
     def lost(case: str) -> float:
-        return percent([state == LOST for each in cases[case] for state in each.states])
+        return percent([state == "lost" for each in cases[case] for state in each.states])
 
     return {
         "tracking_median_cm": 100 * float(np.median(errors["clean"])),
         "tracking_rms_cm": 100 * math.sqrt(np.mean(errors["clean"] ** 2)),
         "false_lost_percent": lost("clean"),
+        "radius_covers_percent": percent(list(errors["clean"] <= radii)),
+        "radius_median_cm": 100 * float(np.median(radii)),
+        "mean_nees": float(np.mean(nees)),
+        "scan_median_ms": float(np.median(times)),
+        "scan_p99_over_median": float(np.percentile(times, 99) / np.median(times)),
         "global_found_percent": percent([each.found for each in cases["global"]]),
         "kidnap_recovered_percent": percent([each.found for each in cases["kidnapped"]]),
-        "kidnap_flagged_percent": percent([LOST in each.states for each in cases["kidnapped"]]),
+        "kidnap_flagged_percent": percent(["lost" in each.states for each in cases["kidnapped"]]),
+        "wrong_start_mended_percent": percent([each.found for each in cases["misplaced"]]),
         "blocked_median_cm": 100 * float(np.median(errors["blocked"])),
         "blocked_within_percent": percent(list(errors["blocked"] < FOUND)),
         "blocked_lost_percent": lost("blocked"),
@@ -186,7 +227,8 @@ def _with_people(scan: Scan, rng: np.random.Generator) -> Scan:
     return replace(scan, ranges=ranges)
 
 
-def _read_start(path: Path) -> Pose:
+def read_start(path: Path) -> Pose:
+    """Read a file that holds x, y and yaw."""
     try:
         x, y, yaw = map(float, read_text(path, "start pose", max_bytes=1024).split())
     except InputError:
