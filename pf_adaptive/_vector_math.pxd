@@ -9,6 +9,17 @@ cdef extern from "<math.h>" nogil:
     float floorf(float)
     float sqrtf(float)
 
+# a·b + c, in one instruction where there is one. Written out, a chain of them gets reordered.
+cdef extern from * nogil:
+    """
+    #ifdef FP_FAST_FMAF
+    #define multiply_add fmaf
+    #else
+    #define multiply_add(a, b, c) ((a) * (b) + (c))
+    #endif
+    """
+    float multiply_add(float a, float b, float c)
+
 
 cdef struct Direction:
     float cos, sin
@@ -21,12 +32,11 @@ cdef inline double wrapped(double angle) nogil:
 
 cdef inline float horner(float s, float a, float b, float c, float rest) nogil:
     """a + b·s + c·s² + rest·s³. In place, Cython's literals would make it double precision."""
-    return a + s * (b + s * (c + s * rest))
+    return multiply_add(s, multiply_add(s, multiply_add(s, rest, c), b), a)
 
 
-cdef inline Direction cos_sin(double angle) nogil:
-    """The cosine and sine to about 5e-7, from Taylor series of the half angle."""
-    cdef float half = <float>(0.5 * wrapped(angle))
+cdef inline Direction twice(float half) nogil:
+    """The cosine and sine of 2·half to about 5e-7, from Taylor series, for |half| ≤ π/2."""
     cdef float s = half * half
     cdef float sin = horner(s, -1.0 / 5040, 1.0 / 362880, -1.0 / 39916800, 1.0 / 6227020800.0)
     cdef float cos = horner(s, -1.0 / 720, 1.0 / 40320, -1.0 / 3628800, 1.0 / 479001600)
@@ -35,6 +45,10 @@ cdef inline Direction cos_sin(double angle) nogil:
     cdef Direction direction
     direction.cos, direction.sin = 1 - (sin + sin) * sin, (sin + sin) * cos
     return direction
+
+
+cdef inline Direction cos_sin(double angle) nogil:
+    return twice(<float>(0.5 * wrapped(angle)))
 
 
 cdef inline float clamped(float value, float last) nogil:

@@ -92,7 +92,8 @@ cdef inline void search_leaf(
     for at in range(size):
         squares[at] = 0
     for axis in range(tree.dimension):
-        values, value, wrap = tree.columns + axis * tree.count + start, query[axis], tree.wraps[axis]
+        values = tree.columns + axis * tree.count + start
+        value, wrap = query[axis], tree.wraps[axis]
         for at in range(size):
             offset = fabs(values[at] - value)
             offset = min(offset, wrap - offset)

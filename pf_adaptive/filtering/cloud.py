@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pf_adaptive._arrays import Floats, wrap_angle
+from pf_adaptive._compiled import kernel
 from pf_adaptive._errors import InputError
 
 ANGLE_NAMES = frozenset({"yaw", "theta", "heading"})
@@ -50,13 +51,10 @@ class Cloud:
         logs = np.zeros(count) if log_weights is None else np.asarray(log_weights, np.float64)
         if logs.shape != (count,):
             raise InputError(f"A cloud of {count} states got weights of shape {logs.shape}.")
-        peak = float(logs.max())
+        peak, self._shifted_logs, weights, self._total = _normalise(np.ascontiguousarray(logs))
         if not peak < np.inf:
             raise InputError("A cloud's weights must not be NaN or infinite.")
-        self._shifted_logs = logs - peak if peak > -np.inf else np.zeros(count)
-        self.weights: Floats = np.exp(self._shifted_logs)
-        self._total = float(self.weights.sum())
-        self.weights *= 1.0 / self._total
+        self.weights: Floats = weights
         self._log_total = peak + math.log(self._total)
 
     @classmethod
@@ -102,3 +100,14 @@ class Cloud:
         angular = np.flatnonzero(self.angular)
         offsets[:, angular] = wrap_angle(offsets[:, angular])
         return (offsets.T * self.weights) @ offsets
+
+
+@kernel
+def _normalise(logs: Floats) -> tuple[float, Floats, Floats, float]:
+    """Return the peak, the logs less it, the weights, and the sum by which those were divided."""
+    peak = float(logs.max())
+    shifted = logs - peak if math.isfinite(peak) else np.zeros(len(logs))
+    weights = np.exp(shifted)
+    total = float(weights.sum())
+    weights *= 1.0 / total
+    return peak, shifted, weights, total

@@ -1,6 +1,6 @@
 from libc.math cimport M_LN2, M_PI
 from libc.stdint cimport int32_t, uint64_t
-from pf_adaptive._vector_math cimport cos_sin, horner, sqrtf
+from pf_adaptive._vector_math cimport horner, sqrtf, twice
 
 
 cdef union Single:
@@ -31,8 +31,8 @@ def _fill_normals(uint64_t seed, object[float, mode="c"] first, object[float, mo
         for i in range(count):
             word = split_mix(seed + i)
             first[i] = (<int32_t>(word >> 33) + <float>0.5) * <float>(0.5**31)
-            second[i] = <int32_t>word * <float>(M_PI * 0.5**31)
+            second[i] = <int32_t>word * <float>(M_PI * 0.5**32)
         for i in range(count):
             radius = sqrtf(<float>-2 * logarithm(first[i]))
-            direction = cos_sin(second[i])
+            direction = twice(second[i])
             first[i], second[i] = radius * direction.cos, radius * direction.sin

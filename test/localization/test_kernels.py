@@ -75,6 +75,20 @@ def test_end_points_and_likelihood_field(seed, count):
     assert_agree_but_for_cell_edges(*both(lambda: tempered_log_likelihood(MAP, poses, plain)))
 
 
+def test_likelihood_field_far_from_the_map():
+    points = np.float32([[1, -2, 3], [0, 1, -5]])
+    far = [(x, y, 0.3) for x in (-1e12, -50, 5, 1e8) for y in (-1e12, -50, 1e8)]
+    sums = tempered_log_likelihood(MAP, np.array(far), points)
+    assert sums == pytest.approx(np.full(12, 3 * np.log(0.05)))
+
+
+def test_likelihood_field_sums_more_hits_than_32_bits_hold():
+    points = Beams(scan_from(HALL, Pose(2, 2, 1)), Settings()).points(50)
+    pose = np.array([ORIGIN.compose(Pose(2, 2, 1))])
+    few, many = (tempered_log_likelihood(MAP, pose, np.tile(points, n)) for n in (1, 2000))
+    assert many == pytest.approx(few)
+
+
 @given(seeds)
 def test_ray_casting(seed):
     poses = poses_on_and_off_the_map(seed, 40)
@@ -100,6 +114,16 @@ def test_clusters(seed, spread, count):
     assert compiled.pose.between(plain.pose) == pytest.approx((0, 0, 0), abs=1e-5)
     assert compiled.covariance == pytest.approx(plain.covariance, abs=1e-5)
     assert compiled.share == pytest.approx(plain.share)
+
+
+@pytest.mark.parametrize("side", [5, 30])
+def test_clusters_of_very_many_bins(side):
+    rng = np.random.default_rng(side)
+    poses = np.asfortranarray(rng.uniform(-1, 1, (12_000, 3)) * (side, side, 0.5))
+    cloud = Cloud(poses, rng.normal(0, 2, 12_000))
+    compiled, fallback = both(lambda: heaviest_cluster(cloud))
+    assert compiled.pose == pytest.approx(fallback.pose, abs=1e-5)
+    assert compiled.share == pytest.approx(fallback.share)
 
 
 @given(seeds)

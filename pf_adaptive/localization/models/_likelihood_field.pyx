@@ -1,50 +1,59 @@
-from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t
-from pf_adaptive._vector_math cimport clamped_index, cos_sin
+from libc.stdint cimport int32_t, uint16_t, uint32_t
+
+from pf_adaptive._vector_math cimport cos_sin, multiply_add
 from pf_adaptive.localization.maps.frame cimport Frame, as_frame, column_at, row_at
 
 cdef enum:
-    POSES = 32
-    BEAMS = 64
+    # Many poses and few beams at a time, so that the cells they meet stay in the first cache.
+    POSES = 128
+    BEAMS = 6
+    # So many codes of 16 bits can be summed in 32.
+    BEAMS_PER_SUM = 65536
 
 
 cdef struct Table:
     const uint16_t *codes
-    int32_t width
-    float last_row, last_column
+    uint32_t rows, columns
 
 
 cdef struct Block:
     float[POSES] column, row, cos, sin
-    int64_t[POSES] totals
+    uint32_t[POSES] totals
+    int size
 
 
-cdef void add_codes(Block *at, const float *x, const float *y, int beams, Table table) nogil:
-    """Find all cells in vector arithmetic, and then read them.
+cdef inline uint32_t on_table(float coordinate, uint32_t size) nogil:
+    """The table's edges are all alike, so what lies before the first may wrap to the last."""
+    return min(<uint32_t><int32_t>coordinate, size - 1)
 
-    Scalar loads into four running sums are faster than the processor's gather instructions.
-    """
+
+cdef inline void find_cells(Block *at, float x, float y, Table table, uint32_t *cells) nogil:
+    cdef int i
+    for i in range(at.size):
+        row = multiply_add(at.sin[i], x, multiply_add(at.cos[i], y, at.row[i]))
+        column = multiply_add(at.cos[i], x, multiply_add(at.sin[i], -y, at.column[i]))
+        cells[i] = on_table(row, table.rows) * table.columns + on_table(column, table.columns)
+
+
+cdef void sum_block(Block *at, const float *x, const float *y, int beams, Table table) nogil:
+    """Find cells in vector arithmetic, and read them with plain loads, which outrun gathers."""
     cdef uint32_t[BEAMS][POSES] cells
-    cdef uint32_t a, b, c, d
-    cdef int beam, i
-    for beam in range(beams):
-        for i in range(POSES):
-            row = at.row[i] + at.sin[i] * x[beam] + at.cos[i] * y[beam]
-            column = at.column[i] + at.cos[i] * x[beam] - at.sin[i] * y[beam]
-            cells[beam][i] = (
-                clamped_index(row, table.last_row) * table.width
-                + clamped_index(column, table.last_column)
-            )
-    for i in range(0, POSES, 4):
-        a = b = c = d = 0
-        for beam in range(beams):
-            a += table.codes[cells[beam][i]]
-            b += table.codes[cells[beam][i + 1]]
-            c += table.codes[cells[beam][i + 2]]
-            d += table.codes[cells[beam][i + 3]]
-        at.totals[i] += a
-        at.totals[i + 1] += b
-        at.totals[i + 2] += c
-        at.totals[i + 3] += d
+    cdef uint32_t total
+    cdef int i, beam, group
+    for i in range(at.size):
+        at.totals[i] = 0
+    for group in range(beams // BEAMS):
+        for beam in range(BEAMS):
+            find_cells(at, x[BEAMS * group + beam], y[BEAMS * group + beam], table, cells[beam])
+        for i in range(at.size):
+            total = 0
+            for beam in range(BEAMS):
+                total += table.codes[cells[beam][i]]
+            at.totals[i] += total
+    for beam in range(beams - beams % BEAMS, beams):
+        find_cells(at, x[beam], y[beam], table, cells[0])
+        for i in range(at.size):
+            at.totals[i] += table.codes[cells[0][i]]
 
 
 def _sum_codes(
@@ -56,26 +65,26 @@ def _sum_codes(
     double least,
     object[double, mode="c"] sums,
 ):
-    cdef Py_ssize_t i, size, first, some, start = 0, count = len(sums), beams = points.shape[1]
+    cdef Py_ssize_t i, first, some, start = 0, count = len(sums), beams = points.shape[1]
     cdef Frame grid = as_frame(frame)
-    cdef Table cells = Table(&table[0, 0], table.shape[1], len(table) - 1, table.shape[1] - 1)
+    cdef Table cells = Table(&table[0, 0], len(table), table.shape[1])
     cdef const double *pose
     cdef Block block
-    for i in range(POSES):
-        block.column[i] = block.row[i] = block.cos[i] = block.sin[i] = 0
     with nogil:
         while start < count:
-            size, pose = min(count - start, POSES), &poses[3 * start]
-            for i in range(size):
+            block.size, pose = min(count - start, POSES), &poses[3 * start]
+            for i in range(block.size):
                 direction = cos_sin(pose[3 * i + 2] - grid.yaw)
                 block.column[i] = <float>column_at(grid, pose[3 * i], pose[3 * i + 1])
                 block.row[i] = <float>row_at(grid, pose[3 * i], pose[3 * i + 1])
-                block.cos[i], block.sin[i], block.totals[i] = direction.cos, direction.sin, 0
+                block.cos[i], block.sin[i] = direction.cos, direction.sin
+            for i in range(block.size):
+                sums[start + i] = least
             first = 0
             while first < beams:
-                some = min(beams - first, BEAMS)
-                add_codes(&block, &points[0, first], &points[1, first], some, cells)
-                first += BEAMS
-            for i in range(size):
-                sums[start + i] = least + step * block.totals[i]
+                some = min(beams - first, BEAMS_PER_SUM)
+                sum_block(&block, &points[0, first], &points[1, first], some, cells)
+                for i in range(block.size):
+                    sums[start + i] += step * block.totals[i]
+                first += some
             start += POSES

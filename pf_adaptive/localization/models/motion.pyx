@@ -10,8 +10,9 @@ def _apply(
     object[float, ndim=2, mode="c"] noise,
     object[double, mode="c"] moved,
 ):
-    cdef double bearing, distance, rotation, scale, tail_scale, yaw, forward, left
-    cdef double bearing_noise, distance_noise, sideways_noise, rotation_noise
+    cdef double bearing, rotation, yaw
+    cdef float distance, bearing_noise, distance_noise, sideways_noise, rotation_noise
+    cdef float tail_scale, scale, forward, left
     bearing, distance, rotation, bearing_noise, distance_noise = plan[:5]
     sideways_noise, rotation_noise, tail_scale = plan[5:]
     cdef Py_ssize_t i, count = noise.shape[1]
@@ -19,11 +20,11 @@ def _apply(
     along, turn, tail = across + count, across + 2 * count, across + 3 * count
     with nogil:
         for i in range(count):
-            scale = tail_scale if tail[i] > TAIL_QUANTILE else 1.0
+            scale = tail_scale if tail[i] > TAIL_QUANTILE else <float>1
             yaw = poses[3 * i + 2] + bearing_noise * scale * across[i]
             heading = cos_sin(yaw + bearing)
             forward = distance + distance_noise * scale * along[i]
             left = sideways_noise * scale * across[i]
-            moved[3 * i] = poses[3 * i] + heading.cos * forward - heading.sin * left
-            moved[3 * i + 1] = poses[3 * i + 1] + heading.sin * forward + heading.cos * left
+            moved[3 * i] = poses[3 * i] + (heading.cos * forward - heading.sin * left)
+            moved[3 * i + 1] = poses[3 * i + 1] + (heading.sin * forward + heading.cos * left)
             moved[3 * i + 2] = wrapped(yaw + rotation + rotation_noise * scale * turn[i])

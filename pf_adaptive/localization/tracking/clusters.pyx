@@ -8,22 +8,69 @@ import pf_adaptive.localization.tracking.clusters as shared
 
 cdef double BIN_SIDE = shared._BIN_SIDE, NEGLIGIBLE = shared._NEGLIGIBLE
 cdef double LARGEST_BIN = shared._LARGEST_BIN
-cdef int64_t YAW_BINS = shared._YAW_BINS, ROW = shared._ROW, COLUMN = shared._COLUMN
+cdef int32_t YAW_BINS = shared._YAW_BINS
+cdef int64_t ROW = shared._ROW, COLUMN = shared._COLUMN
+
+cdef enum:
+    BLOCK = 256
+    # No heading is so large. Negligible particles share this key's bin, which is the first.
+    LEFT_OUT = 63
 
 
-cdef struct Table:
-    # A hash table of indices into `keys`, with −1 in an empty slot.
+cdef struct Bins:
+    int32_t count, room
+    int64_t *keys
+    double *weights
+    # A hash table of the bins' numbers, with −1 in an empty slot.
     int32_t *slots
     uint64_t mask
-    const int64_t *keys
 
 
-cdef inline int32_t *slot_of(Table table, int64_t key) nogil:
-    """Where ``key`` is, or belongs."""
-    cdef uint64_t slot = (<uint64_t>key * 0x9E3779B97F4A7C15ULL >> 36) & table.mask
-    while table.slots[slot] >= 0 and table.keys[table.slots[slot]] != key:
-        slot = (slot + 1) & table.mask
-    return table.slots + slot
+cdef inline int32_t *slot_of(Bins *bins, int64_t key) nogil:
+    """Where ``key`` is, or belongs.
+
+    The first try packs the heading with the last bits of the row and the column, so the bins of a
+    cloud under 4 m wide never collide. Further tries take a stride that is hashed from the key.
+    """
+    cdef uint64_t slot = (key & 511 | key >> 34 << 9) & bins.mask
+    while bins.slots[slot] >= 0 and bins.keys[bins.slots[slot]] != key:
+        slot = (slot + (<uint64_t>key * 0x9E3779B97F4A7C15ULL >> 36 | 1)) & bins.mask
+    return bins.slots + slot
+
+
+cdef inline int32_t bin_of(Bins *bins, int64_t key) nogil:
+    cdef int32_t *slot = slot_of(bins, key)
+    if slot[0] < 0:
+        slot[0], bins.keys[bins.count], bins.weights[bins.count] = bins.count, key, 0
+        bins.count += 1
+    return slot[0]
+
+
+cdef inline int32_t cell(double metres) nogil:
+    return <int32_t>floor(min(LARGEST_BIN, max(-LARGEST_BIN, metres / BIN_SIDE)))
+
+
+cdef bint fill(Bins *bins, const double *poses, const double *w, int count, int32_t *labels) nogil:
+    """Label each particle with its bin. Return False if the bins run out of room."""
+    cdef int32_t[BLOCK] columns, rows, headings
+    cdef int i, size, start = 0
+    cdef double least = NEGLIGIBLE / count
+    bin_of(bins, LEFT_OUT)
+    while start < count:
+        if bins.count + BLOCK > bins.room:
+            return False
+        size, pose, weight = min(count - start, BLOCK), poses + 3 * start, w + start
+        for i in range(size):
+            turns, kept = pose[3 * i + 2] / (2 * M_PI), <int32_t>(weight[i] > least)
+            heading = min(<int32_t>((turns - floor(turns)) * YAW_BINS), YAW_BINS - 1)
+            columns[i], rows[i] = kept * cell(pose[3 * i]), kept * cell(pose[3 * i + 1])
+            headings[i] = heading if kept else LEFT_OUT
+        for i in range(size):
+            label = bin_of(bins, columns[i] * COLUMN + rows[i] * ROW + headings[i])
+            labels[start + i] = label
+            bins.weights[label] += weight[i]
+        start += BLOCK
+    return True
 
 
 cdef inline int32_t root(int32_t *parents, int32_t node) nogil:
@@ -33,88 +80,82 @@ cdef inline int32_t root(int32_t *parents, int32_t node) nogil:
     return node
 
 
-cdef inline int64_t cell(double metres) nogil:
-    return <int32_t>floor(min(LARGEST_BIN, max(-LARGEST_BIN, metres / BIN_SIDE)))
+cdef void join(Bins *bins, const int64_t *steps, int step_count, int32_t *parents) nogil:
+    """Give touching bins one root. A step is a change of key and a change of heading."""
+    cdef int32_t each, step
+    cdef int64_t heading, turned
+    for each in range(bins.count):
+        parents[each] = each
+    for each in range(1, bins.count):
+        heading = bins.keys[each] & (ROW - 1)
+        for step in range(step_count):
+            turned = heading + steps[2 * step + 1]
+            turned += YAW_BINS * ((turned < 0) - (turned == YAW_BINS))
+            other = slot_of(bins, bins.keys[each] - heading + steps[2 * step] + turned)[0]
+            if other >= 0:
+                parents[root(parents, other)] = root(parents, each)
 
 
-cdef inline int64_t bin_key(double x, double y, double yaw) nogil:
-    cdef double turns = yaw / (2 * M_PI)
-    cdef int64_t heading = <int32_t>((turns - floor(turns)) * YAW_BINS)
-    return cell(x) * COLUMN + cell(y) * ROW + min(heading, YAW_BINS - 1)
+cdef double keep_heaviest(Bins *bins, int32_t *parents) nogil:
+    """Set the heaviest cluster's bins to 1 / its weight and all others to 0. Return its share."""
+    cdef int32_t each, heaviest = 1
+    cdef double total = 0
+    for each in range(1, bins.count):
+        parents[each] = root(parents, each)
+        if parents[each] != each:
+            bins.weights[parents[each]] += bins.weights[each]
+    for each in range(1, bins.count):
+        if parents[each] == each:
+            total += bins.weights[each]
+        if bins.weights[parents[each]] > bins.weights[parents[heaviest]]:
+            heaviest = each
+    weight = bins.weights[parents[heaviest]]
+    for each in range(bins.count):
+        bins.weights[each] = (parents[each] == parents[heaviest]) / weight
+    return weight / total
 
 
-cdef label(object[int64_t, mode="c"] keys):
-    """Return, for each particle's key, the index of one particle that stands for its cluster."""
-    cdef int32_t i, step, bins = 0, count = len(keys), steps = len(shared._NEIGHBOURS)
-    cdef object[int64_t, ndim=2] neighbours = shared._NEIGHBOURS
-    cdef object[int32_t] slots = np.full(4 << len(keys).bit_length() - 1, -1, np.int32)
-    cdef object[int32_t, mode="c"] parents = np.empty(count, np.int32)
-    cdef object[int32_t, mode="c"] firsts = np.empty(count, np.int32)
-    cdef int32_t *slot
-    cdef int64_t key, heading, turned
-    cdef Table table = Table(&slots[0], len(slots) - 1, &keys[0])
-    with nogil:
-        for i in range(count):
-            slot = slot_of(table, keys[i])
-            if slot[0] < 0:
-                slot[0] = firsts[bins] = i
-                bins += 1
-            parents[i] = slot[0]
-        for i in range(bins):
-            key = keys[firsts[i]]
-            heading = key & (ROW - 1)
-            for step in range(steps):
-                turned = (heading + YAW_BINS + neighbours[step, 1]) % YAW_BINS
-                other = slot_of(table, key - heading + neighbours[step, 0] + turned)[0]
-                if other >= 0:
-                    parents[root(&parents[0], other)] = root(&parents[0], firsts[i])
-        for i in range(bins):
-            parents[firsts[i]] = root(&parents[0], firsts[i])
-        for i in range(count):
-            parents[i] = parents[parents[i]]
-    return parents
-
-
-cdef tuple moments(const double *x, const double *y, const double *yaw, const double *w, int count):
+cdef tuple moments(const double *poses, const double *w, int count):
     """Return the mean and covariance under weights that sum to one."""
     cdef double mean_x = 0, mean_y = 0, mean_cos = 0, mean_sin = 0
     cdef double xx = 0, xy = 0, xt = 0, yy = 0, yt = 0, tt = 0
-    cdef int i
+    cdef Py_ssize_t i
     with nogil:
         for i in range(count):
-            direction = cos_sin(yaw[i])
-            mean_x, mean_y = mean_x + w[i] * x[i], mean_y + w[i] * y[i]
+            direction = cos_sin(poses[3 * i + 2])
+            mean_x, mean_y = mean_x + w[i] * poses[3 * i], mean_y + w[i] * poses[3 * i + 1]
             mean_cos, mean_sin = mean_cos + w[i] * direction.cos, mean_sin + w[i] * direction.sin
         mean_yaw = atan2(mean_sin, mean_cos)
         for i in range(count):
-            dx, dy, turn = x[i] - mean_x, y[i] - mean_y, wrapped(yaw[i] - mean_yaw)
+            dx, dy = poses[3 * i] - mean_x, poses[3 * i + 1] - mean_y
+            turn = wrapped(poses[3 * i + 2] - mean_yaw)
             xx, xy, xt = xx + w[i] * dx * dx, xy + w[i] * dx * dy, xt + w[i] * dx * turn
             yy, yt, tt = yy + w[i] * dy * dy, yt + w[i] * dy * turn, tt + w[i] * turn * turn
     return mean_x, mean_y, mean_yaw, np.array(((xx, xy, xt), (xy, yy, yt), (xt, yt, tt)))
 
 
-def _heaviest(object[double, ndim=2] poses, object[double, mode="c"] weights):
-    cdef int i, count = 0, heaviest = 0, size = len(weights)
-    cdef object[double, ndim=2, mode="c"] kept = np.empty((4, size))
-    cdef object[int64_t, mode="c"] keys = np.empty(size, np.int64)
-    cdef double least = NEGLIGIBLE / size, total = 0
-    cdef double *x = &kept[0, 0]
-    y, yaw, w = x + size, x + 2 * size, x + 3 * size
+def _heaviest(poses, object[double, mode="c"] weights):
+    cdef int i, count = len(weights), step_count = len(shared._NEIGHBOURS)
+    cdef object[double, ndim=2, mode="c"] states = np.ascontiguousarray(poses)
+    cdef object[int64_t, ndim=2, mode="c"] steps = shared._NEIGHBOURS
+    cdef object[int32_t, mode="c"] labels = np.empty(count, np.int32), slots, parents
+    cdef object[int64_t, mode="c"] keys
+    cdef object[double, mode="c"] totals, kept = np.empty(count)
+    cdef Bins bins
+    cdef bint filled = False
+    # A small table stays in the cache, and is enough for a cloud that tracks.
+    cdef Py_ssize_t room = 1024
+    while not filled:
+        keys, totals = np.empty(room, np.int64), np.empty(room)
+        slots = np.full(4 * room, -1, np.int32)
+        bins = Bins(0, room, &keys[0], &totals[0], &slots[0], 4 * room - 1)
+        with nogil:
+            filled = fill(&bins, &states[0, 0], &weights[0], count, &labels[0])
+        room *= 8
+    parents = np.empty(bins.count, np.int32)
     with nogil:
-        for i in range(size):
-            x[count], y[count], yaw[count] = poses[i, 0], poses[i, 1], poses[i, 2]
-            w[count] = weights[i]
-            count += weights[i] > least
+        join(&bins, &steps[0, 0], step_count, &parents[0])
+        share = keep_heaviest(&bins, &parents[0])
         for i in range(count):
-            keys[i] = bin_key(x[i], y[i], yaw[i])
-    cdef object[int32_t, mode="c"] labels = label(keys[:count])
-    cdef object[double, mode="c"] totals = np.zeros(count)
-    with nogil:
-        for i in range(count):
-            totals[labels[i]] += w[i]
-            total += w[i]
-        for i in range(count):
-            heaviest = i if totals[i] > totals[heaviest] else heaviest
-        for i in range(count):
-            w[i] = w[i] / totals[heaviest] if labels[i] == heaviest else 0.0
-    return (*moments(x, y, yaw, w, count), totals[heaviest] / total)
+            kept[i] = weights[i] * totals[labels[i]]
+    return (*moments(&states[0, 0], &kept[0], count), share)
