@@ -1,19 +1,11 @@
 """A 54 m × 18 m office: two long corridors around a core, lined with rooms that look alike."""
 
-import numpy as np
-from numpy.typing import NDArray
+from pf_adaptive.localization.maps.grid import GridMap
+from pf_adaptive.simulation._floor_plan import Box, floor_plan
 
-from pf_adaptive.localization.maps.grid import FREE, OCCUPIED, UNKNOWN, GridMap
-
-_RESOLUTION = 0.1
-_WIDTH, _HEIGHT = 54.0, 18.0
-_WALL = 0.2
 _DOOR = 1.1
 
-# Left, bottom, right and top, in metres.
-_Box = tuple[float, float, float, float]
-
-_HALLS: tuple[_Box, ...] = (
+_HALLS: tuple[Box, ...] = (
     (0.2, 4.6, 53.8, 6.6),  # south corridor
     (0.2, 11.4, 49.4, 13.4),  # north corridor
     (0.2, 6.6, 2.2, 11.4),  # west passage
@@ -28,7 +20,7 @@ _SOUTH_OFFICES = (0.2, 4.7, 9.2, 13.7, 22.6, 27.1, 31.6, 36.1, 40.6)
 _NORTH_OFFICES = (0.2, 4.7, 11.8, 16.3, 20.8, 25.3, 36.0, 40.5, 45.0)
 _OFFICE_WIDTH = 4.3
 # Other rooms, each with its doorways.
-_ROOMS: tuple[tuple[_Box, ...], ...] = (
+_ROOMS: tuple[tuple[Box, ...], ...] = (
     ((45.1, 0.2, 53.8, 4.4), (46.0, 4.4, 47.1, 4.6), (51.6, 4.4, 52.7, 4.6)),  # seminar room
     ((29.8, 13.6, 35.8, 17.8), (32.0, 13.4, 33.8, 13.6)),  # meeting room
     ((49.6, 9.0, 53.8, 17.8), (49.4, 11.8, 49.6, 12.9)),  # library
@@ -36,7 +28,7 @@ _ROOMS: tuple[tuple[_Box, ...], ...] = (
     ((21.0, 6.8, 25.0, 11.2), (23.4, 11.2, 24.5, 11.4)),  # workshop
     ((38.6, 8.2, 43.4, 11.2), (39.2, 11.2, 40.3, 11.4)),  # store
 )
-_FURNITURE: tuple[_Box, ...] = (
+_FURNITURE: tuple[Box, ...] = (
     (30.6, 8.7, 31.2, 9.3),  # pillars in the lobby
     (32.8, 8.7, 33.4, 9.3),
     (31.6, 15.4, 34.0, 16.4),  # tables
@@ -61,19 +53,11 @@ _FURNITURE: tuple[_Box, ...] = (
 
 def office_map() -> GridMap:
     """Draw the office, at 10 cm a cell. What no sensor can see is unknown, as in a real map."""
-    from scipy.ndimage import binary_dilation
-
-    free = np.zeros((round(_HEIGHT / _RESOLUTION), round(_WIDTH / _RESOLUTION)), dtype=np.bool_)
-    for box in (*_HALLS, *_offices(), *(box for room in _ROOMS for box in room)):
-        _paint(free, box, True)
-    for box in _FURNITURE:
-        _paint(free, box, False)
-    near_free = binary_dilation(free, np.ones((3, 3)), iterations=round(_WALL / _RESOLUTION))
-    cells = np.where(free, FREE, np.where(near_free, OCCUPIED, UNKNOWN))
-    return GridMap(cells.astype(np.int8), _RESOLUTION)
+    rooms = (box for room in _ROOMS for box in room)
+    return floor_plan((*_HALLS, *_offices(), *rooms), _FURNITURE)
 
 
-def _offices() -> list[_Box]:
+def _offices() -> list[Box]:
     boxes = []
     for left in _SOUTH_OFFICES:
         door = left + 0.6
@@ -83,8 +67,3 @@ def _offices() -> list[_Box]:
         door = left + _OFFICE_WIDTH - 0.6 - _DOOR
         boxes += [(left, 13.6, left + _OFFICE_WIDTH, 17.8), (door, 13.4, door + _DOOR, 13.6)]
     return boxes
-
-
-def _paint(free: NDArray[np.bool_], box: _Box, value: bool) -> None:
-    left, bottom, right, top = (round(side / _RESOLUTION) for side in box)
-    free[bottom:top, left:right] = value

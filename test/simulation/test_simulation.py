@@ -12,6 +12,7 @@ from pf_adaptive import InputError
 from pf_adaptive.localization import GridMap, Pose
 from pf_adaptive.localization.maps.grid import FREE, OCCUPIED, UNKNOWN
 from pf_adaptive.simulation import office_map, simulate
+from pf_adaptive.simulation.buildings import BUILDINGS
 from pf_adaptive.simulation.route import ROBOT_RADIUS, Roadmap
 from pf_adaptive.simulation.sensors import SONAR_CONE, lidar_scan, sonar_sweep
 from pf_adaptive.simulation.virtual_clock import VirtualClock
@@ -37,13 +38,21 @@ def drive(grid_map, seed, steps):
     return np.array([next(route) for _ in range(steps)])
 
 
-def test_the_office_is_54_by_18_metres_closed_and_connected():
-    office = office_map()
+@pytest.mark.parametrize("name", BUILDINGS)
+def test_a_building_is_54_by_18_metres_closed_and_connected(name):
+    office = BUILDINGS[name]()
     assert np.multiply(office.cells.shape, office.resolution) == pytest.approx([18, 54])
     free = office.cells == FREE
     assert ndimage.label(free)[1] == 1
     surroundings = np.pad(office.cells, 1, constant_values=UNKNOWN)
     assert UNKNOWN not in surroundings[ndimage.binary_dilation(np.pad(free, 1))]
+
+
+def test_only_the_lobby_tells_the_corridors_from_themselves_turned_around():
+    free = BUILDINGS["corridors"]().cells == FREE
+    rows, columns = np.nonzero(free & ~free[::-1, ::-1])
+    assert 0 < len(rows) < 0.05 * free.sum()
+    assert max(np.ptp(rows), np.ptp(columns)) < 45
 
 
 def test_rooms_in_both_wings_look_the_same_from_inside():
