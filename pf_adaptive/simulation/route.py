@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.csgraph import dijkstra
 
 from pf_adaptive._arrays import Floats, wrap_angle
 from pf_adaptive._errors import InputError
@@ -25,6 +24,8 @@ class Roadmap:
     """The largest connected part of a map in which the robot fits, as a graph of cells."""
 
     def __init__(self, grid_map: GridMap) -> None:
+        from scipy import ndimage  # SciPy is slow to import, and the localizer node needs none.
+
         self._map = _coarsened(grid_map)
         free = np.pad(self._map.cells == FREE, 1)
         # Distances run between cell centres, and a wall begins half a cell earlier.
@@ -57,6 +58,8 @@ class Roadmap:
 
     def _errand(self, start: int, rng: np.random.Generator) -> list[int]:
         """Return the cheapest path to a random place in the farther half of the map."""
+        from scipy.sparse.csgraph import dijkstra
+
         costs, previous = dijkstra(self._graph, False, start, return_predecessors=True)
         path = [int(rng.choice(np.flatnonzero(costs >= np.median(costs))))]
         while path[-1] != start:
@@ -105,8 +108,10 @@ def _coarsened(grid_map: GridMap) -> GridMap:
     return GridMap(merged.astype(np.int8), grid_map.resolution * factor, grid_map.origin)
 
 
-def _neighbour_graph(drivable: np.ndarray, costs: Floats) -> sparse.csr_matrix:
+def _neighbour_graph(drivable: np.ndarray, costs: Floats) -> Any:
     """Join each drivable cell to its eight neighbours. Nodes are in the order of ``nonzero``."""
+    from scipy import sparse
+
     rows, columns = np.nonzero(drivable)
     nodes = np.full((drivable.shape[0] + 2, drivable.shape[1] + 2), -1, dtype=np.int32)
     nodes[rows + 1, columns + 1] = np.arange(len(rows))
