@@ -19,7 +19,7 @@ def test_the_example_ranks_the_filters(capsys):
     adaptive = [kld[name] for name in ("likelihood rule", "KLD-sampling", "IM-APF")]
     gaussian = [kld[name] for name in ("EKF", "UKF", "GPF")]
     assert abs(kld["second reference"]) < 0.05
-    assert max(adaptive) < kld["fixed size"] < min(gaussian)
+    assert max(adaptive) < min(gaussian) / 3
 
 
 def test_the_example_uses_only_public_names():

@@ -17,8 +17,7 @@ class Model(Protocol):
     - ``log_transition(states, previous, control)``: log p(xₜ | xₜ₋₁, u), broadcast over all axes
       but the last.
 
-    IM-APF uses the two densities. Without them it estimates the predictive density from
-    nearest-neighbour distances.
+    IM-APF uses the two densities. Without them it fits the predictive density to its draws.
     """
 
     def sample_prior(self, count: int, rng: np.random.Generator) -> Floats:

@@ -127,8 +127,8 @@ def test_likelihood_rule_stops_at_the_threshold(seed, threshold, minimum):
     assert len(first_cloud(Stream(states), rule)) == np.clip(short + 1, minimum, 1000)
 
 
-@pytest.mark.parametrize(("model", "slack"), [(GaussianWithDensity(), 0.05), (Gaussian(), 0.35)])
-def test_im_apf_size_matches_its_moments_by_quadrature(model, slack):
+@pytest.mark.parametrize("model", [GaussianWithDensity(), Gaussian()])
+def test_im_apf_size_matches_its_moments_by_quadrature(model):
     prior, posterior = stats.norm(0, 1), stats.norm(1 / 1.09, math.sqrt(0.09 / 1.09))
 
     def integrand(x):
@@ -138,8 +138,8 @@ def test_im_apf_size_matches_its_moments_by_quadrature(model, slack):
 
     expected = 2.326**2 * integrate.quad(integrand, -6, 6, points=[1])[0] / 0.02**2
     rule = ImApf(bound=0.02, pilot=3000, repeat=False)
-    sizes = [len(first_cloud(model, rule, seed, 1.0)) for seed in range(8)]
-    assert np.mean(sizes) == pytest.approx(expected, rel=slack)
+    sizes = [len(first_cloud(model, rule, seed, 1.0)) for seed in range(250)]
+    assert np.mean(sizes) == pytest.approx(expected, rel=0.05)
 
 
 def test_im_apf_goes_on_when_the_pilot_misses_the_peak():
