@@ -15,7 +15,6 @@ from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.filtering.particle_filter import ParticleFilter
 from pf_adaptive.filtering.resampling import systematic
 from pf_adaptive.filtering.sample_size.rules import FixedSize
-from pf_adaptive.localization._sample_size import sample_size_rule
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.matching.scan_to_map import match_scan
 from pf_adaptive.localization.matching.search import coarse_map, search_map
@@ -25,6 +24,7 @@ from pf_adaptive.localization.models.robot import Control, LogLikelihood, RobotM
 from pf_adaptive.localization.models.sonar import SonarLikelihood
 from pf_adaptive.localization.pose import POSE_NAMES, Pose
 from pf_adaptive.localization.readings import Reading, Scan, SonarSweep
+from pf_adaptive.localization.sample_size import sample_size_rule
 from pf_adaptive.localization.settings import TEMPERED_FIELD, Settings, idle_parameters
 from pf_adaptive.localization.tracking.clusters import Cluster, heaviest_cluster
 from pf_adaptive.localization.tracking.health import AMBIGUOUS, LOST, SEARCHING, TRACKING, Health
