@@ -3,7 +3,7 @@
 import heapq
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -58,6 +58,7 @@ class Recording(ABC):
         count: About how many readings there are, for a progress bar.
         notes: What was skipped or assumed so far.
         bag: The bag, or None for a log.
+        lidar_frames: Those seen at a bag's start, in the order of their topics.
     """
 
     path: Path
@@ -65,6 +66,7 @@ class Recording(ABC):
     count: int
     notes: Notes
     bag: Bag | None = None
+    lidar_frames: Sequence[str] = ()
 
     def readings(
         self, start: float = 0.0, duration: float | None = None
@@ -149,7 +151,7 @@ class _BagRecording(Recording):
     def __init__(self, bag: Bag, inputs: InputSettings) -> None:
         self.path, self.bag, self.notes = bag.path, bag, bag.notes
         self._found = discover(bag, inputs)
-        self.inputs = self._found.inputs
+        self.inputs, self.lidar_frames = self._found.inputs, self._found.lidar_frames
         self.count = sum(bag.topics[name].count for name in self.inputs.lidar_topics)
         pings = sum(bag.topics[name].count for name in self.inputs.sonar_topics)
         self.count += round(pings / self._found.messages_per_sweep)

@@ -15,6 +15,7 @@ from pf_adaptive.localization.readings import Scan
 
 _log = logging.getLogger("pf_adaptive")
 
+_STEADY = Pose()
 _TELLING_SKEW = 0.02  # Radians by which two scans must be bent differently to show the order.
 _NEAR = 0.5  # Metres within which two scans see the same, and odometry joins them well.
 _TURNS = np.linspace(-0.15, 0.15, 31)[:, None]  # A late stamp turns a whole scan; allow for that.
@@ -40,16 +41,17 @@ def travelled(velocity: Pose, seconds: float) -> Pose:
     return Pose(yaw=half).compose(Pose(velocity.x * chord, velocity.y * chord, half))
 
 
-def deskewed(scan: Scan, velocity: Pose) -> Scan:
+def deskewed(scan: Scan, velocity: Pose, acceleration: Pose = _STEADY) -> Scan:
     """Return the scan as if all its rays had fired at its stamp.
 
-    ``velocity`` is in the base frame, per second. A ray without a return is only turned.
+    ``velocity`` holds at the stamp, in the base frame. A ray without a return is only turned.
     """
-    if scan.times is None or velocity == Pose():
+    if scan.times is None or velocity == acceleration == _STEADY:
         return replace(scan, times=None)
-    turns, returned = velocity.yaw * scan.times, has_return(scan)
-    speed_x = velocity.x - velocity.yaw * scan.origin[1]
-    speed_y = velocity.y + velocity.yaw * scan.origin[0]
+    # The mean velocity from the stamp to each ray.
+    x, y, rate = np.array(velocity)[:, None] + np.outer(acceleration, scan.times / 2)
+    turns, returned = rate * scan.times, has_return(scan)
+    speed_x, speed_y = x - rate * scan.origin[1], y + rate * scan.origin[0]
     chords = scan.times * (1 - turns * turns / 24)  # Of the lidar's arc, over its speed.
     # Single precision is several times quicker, and exact to a micrometre over these centimetres.
     angles = (scan.bearings + turns / 2).astype(np.float32)
@@ -77,6 +79,7 @@ class _View(NamedTuple):
     scan: Scan
     pose: Pose
     velocity: Pose
+    acceleration: Pose
 
 
 @dataclass
@@ -99,11 +102,11 @@ class Deskewer:
     def __init__(self) -> None:
         self._orders: dict[str, _Order] = {}
 
-    def placed(self, scan: Scan, pose: Pose, velocity: Pose) -> Scan:
+    def placed(self, scan: Scan, pose: Pose, velocity: Pose, acceleration: Pose = _STEADY) -> Scan:
         """As ``deskewed``. ``pose`` is the base's at the stamp, by any smooth odometry."""
         if scan.times is None:
             return scan
-        view = _View(scan, pose, velocity)
+        view = _View(scan, pose, velocity, acceleration)
         if len(self._orders) > MAX_SENSORS:
             self._orders.clear()
         order = self._orders.setdefault(scan.sensor, _Order(view))
@@ -137,7 +140,7 @@ def _placed(view: _View, reverse: bool) -> Scan:
     scan, times = view.scan, view.scan.times
     if reverse and times is not None:
         scan = replace(scan, times=times.min() + times.max() - times)
-    return deskewed(scan, view.velocity)
+    return deskewed(scan, view.velocity, view.acceleration)
 
 
 def _mismatch(earlier: _View, later: _View, reverse: bool) -> float:

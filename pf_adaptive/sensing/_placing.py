@@ -1,14 +1,17 @@
 """Turns what a sensor said in its own frame into a reading in the base frame, with odometry."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
-from pf_adaptive.localization.deskew import Deskewer, velocity_between
+import numpy as np
+
+from pf_adaptive.localization.deskew import Deskewer, travelled, velocity_between
 from pf_adaptive.localization.pose import Pose
 from pf_adaptive.localization.readings import Reading, Scan
 from pf_adaptive.sensing._point_clouds import RawCloud
 from pf_adaptive.sensing._robot_frames import RobotFrames
 from pf_adaptive.sensing._scans import RawScan
-from pf_adaptive.sensing.corrections import Corrections
+from pf_adaptive.sensing.corrections import Corrections, MountedScan
 from pf_adaptive.sensing.input_settings import InputSettings
 from pf_adaptive.sensing.sensors import RawSweep
 from pf_adaptive.sensing.transforms import MissingTransformError
@@ -20,7 +23,7 @@ class Waiting:
     """A message that waits for its transforms. Each lidar is a ``sensor``; all sonars are None."""
 
     def __init__(self, raw: RawScan | RawCloud | RawSweep) -> None:
-        self.content: RawScan | RawCloud | RawSweep | Scan = raw
+        self.content: RawScan | RawCloud | RawSweep | MountedScan = raw
         self.stamp = raw.stamp
         self.sensor = None if isinstance(raw, RawSweep) else raw.frame
 
@@ -45,31 +48,47 @@ class Placer:
         if isinstance(content, RawSweep):
             return self._place_sweep(content)
         stated = self._frames.odometry(waiting.stamp) if self._inputs.wheel_odometry else None
-        if not isinstance(content, Scan):
+        if not isinstance(content, MountedScan):
             mount = self._frames.mount(content.frame, content.stamp)
             scan = content.placed(mount, self._inputs)
             content = waiting.content = self.corrections.scan(scan, mount.planar().yaw)
         if stated is None:
             return content, None
-        velocity = self._velocity(content, patient)
+        motion = self._motion(content, patient)
         odometry = self.corrections.odometry(stated)
-        if velocity is not None:
-            content = self._deskewer.placed(content, odometry, velocity)
-        return content, odometry
+        if motion is None:
+            return content, odometry
+        velocity, acceleration, middle = motion
+        mean = Pose(*(np.array(velocity) + np.array(acceleration) * middle / 2))
+        moving = replace(content, to_middle=travelled(mean, middle))
+        return self._deskewer.placed(moving, odometry, velocity, acceleration), odometry
 
-    def _velocity(self, scan: Scan, patient: bool) -> Pose | None:
-        """Return odometry's velocity during a scan, or None if that will not be known."""
+    def _motion(self, scan: Scan, patient: bool) -> tuple[Pose, Pose, float] | None:
+        """Return odometry's velocity at the stamp, its acceleration, and the sweep's middle (s).
+
+        None if they will not be known.
+        """
         if scan.times is None or not scan.times.max() > scan.times.min():
             return None
         first, last = float(scan.times.min()), float(scan.times.max())
-        try:
-            start, end = (self._frames.odometry(scan.stamp + each) for each in (first, last))
+        middle, half = (first + last) / 2, (last - first) / 2
+        try:  # The last comes first, as it is the one to wait for.
+            end, between, start = (
+                self._frames.odometry(scan.stamp + each) for each in (last, middle, first)
+            )
         except MissingTransformError as error:
             if patient and not error.expired:
                 raise
             return None
-        velocity = velocity_between(start, end, last - first)
-        return self.corrections.velocity(velocity) if max(map(abs, velocity)) < _FASTEST else None
+        early, late = (
+            np.array(self.corrections.velocity(velocity_between(*ends, half)))
+            for ends in ((start, between), (between, end))
+        )
+        if np.abs([early, late]).max() > _FASTEST:
+            return None
+        acceleration = (late - early) / half
+        velocity = (early + late) / 2 - acceleration * middle
+        return Pose(*velocity.tolist()), Pose(*acceleration.tolist()), middle
 
     def _place_sweep(self, raw: RawSweep) -> tuple[Reading, Pose]:
         odometry = self._frames.odometry(raw.stamp)

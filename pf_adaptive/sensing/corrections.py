@@ -18,10 +18,12 @@ class MountedScan(Scan):
     Attributes:
         stated_mount: Its lidar's, by TF or ``mounts``.
         as_fired: The scan from that mount, before its rays were moved.
+        to_middle: The base's motion from the stamp to mid-sweep, by which they were moved.
     """
 
     stated_mount: Pose = field(default_factory=Pose)
     as_fired: Scan | None = None
+    to_middle: Pose = field(default_factory=Pose)
 
 
 class Corrections:

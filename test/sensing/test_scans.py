@@ -36,6 +36,11 @@ def test_each_ray_is_placed_at_its_own_time(drive):
     assert worst_gap(drive, unplaced) > 0.2
 
 
+def test_a_turn_that_quickens_during_the_sweep_is_followed():
+    drive = Drive(lambda t: (0.5 * t, 2.0 * t - 1.5), 1.5)
+    assert worst_gap(drive, assembled(drive.odometry() + drive.scans(Lidar()))[1]) < 0.006
+
+
 def test_a_negative_increment_counts_back_from_the_stamp():
     assert worst_gap(ARC, assembled(ARC.odometry() + ARC.scans(Lidar(sweep=-0.12)))[1]) < 1e-3
 

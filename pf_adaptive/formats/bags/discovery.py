@@ -24,6 +24,7 @@ class Discovery:
     tf_topics: list[str]
     static_topics: list[str]
     messages_per_sweep: int
+    lidar_frames: list[str]
 
 
 def discover(bag: Bag, inputs: InputSettings) -> Discovery:
@@ -45,7 +46,11 @@ def discover(bag: Bag, inputs: InputSettings) -> Discovery:
     )
     inputs = _with_odometry(bag, seen, inputs, wheels) or _without_odometry(bag, seen, inputs)
     transducers = {frame for topic in sonars for frame in seen.sensor_frames.get(topic, ())}
-    return Discovery(_with_mounts(bag, seen, inputs), moving, static, max(len(transducers), 1))
+    lidars = [
+        frame for each in scans + clouds for frame in sorted(seen.sensor_frames.get(each, ()))
+    ]
+    inputs = _with_mounts(bag, seen, inputs)
+    return Discovery(inputs, moving, static, max(len(transducers), 1), lidars)
 
 
 def named_topic(bag: Bag, types: Sequence[str], name: str, setting: str) -> str:
