@@ -48,6 +48,8 @@ _THEIR_DEFAULTS = {
     "laser_model_type": "likelihood_field",
     "scan_matching": False,
 }
+# They correct no stamps, and their poses are paired with the scans by stamp.
+_NOT_THEIRS = {"scan_time_offset": 0.0, "corrected_frames": (), "corrections": ()}
 _BELUGAS_NAMES = {"differential_drive": DIFFERENTIAL_MOTION, "omnidirectional_drive": OMNI_MOTION}
 # As in Nav2, each namespace has its own transforms.
 _REMAPPINGS = {"/tf": "tf", "/tf_static": "tf_static"}
@@ -59,10 +61,12 @@ class RealRobotArguments(ParameterSet):
     """The arguments of ``robot.launch.py``."""
 
     namespace: str = parameter("", "The robot's namespace, which also holds its tf and tf_static.")
-    params_file: str = parameter("", "A Nav2 parameter file, of which the amcl section is read.")
-    use_sim_time: bool = parameter(False, "Follow /clock.")
+    params_file: str = parameter("", "A Nav2 parameter file, for its amcl section and its map.")
+    use_sim_time: bool = parameter(False, "Follow /clock, whatever `params_file` says.")
     autostart: bool = parameter(True, "Start by itself. False under a lifecycle manager.")
-    map: str = parameter("", "A map_server YAML file to load and publish. Empty for a map server.")
+    map: str = parameter(
+        "", "A map to load and publish. Empty for the file's `yaml_filename`, or else a map server."
+    )
     use_respawn: bool = parameter(False, "Start the localizer again if it dies.")
     monitor: bool = parameter(False, "Add a reference filter, and the monitor that compares them.")
     judge: str = parameter(
@@ -81,13 +85,13 @@ def real_robot_plan(texts: Mapping[str, str]) -> Plan:
     arguments, overrides = _sort(texts)
     namespace = _namespace(arguments.namespace)
     in_file = _read(arguments.params_file, namespace)
-    if "use_sim_time" not in texts:
-        arguments = replace(arguments, use_sim_time=in_file.get("use_sim_time") is True)
     if (model := str(in_file.get("robot_model_type"))) in _BELUGAS_NAMES:
         in_file["robot_model_type"] = _BELUGAS_NAMES[model]
     values = _checked(in_file, arguments.params_file) | overrides
     if arguments.map:
         values["map_file"] = arguments.map
+    elif "map_file" not in values and arguments.judge == "none":
+        values["map_file"] = _map_servers_file(arguments.params_file, namespace)
     if values.get("map_file"):
         values["map_file"] = absolute(values["map_file"])
         load_map(values["map_file"])
@@ -136,6 +140,28 @@ def _read(file: str, namespace: str) -> dict[str, Any]:
     return read_parameters(Path(file).expanduser(), namespace=namespace) if file else {}
 
 
+def _map_servers_file(file: str, namespace: str) -> str:
+    """Return the map that the file gives to Nav2's map server, if it gives one."""
+    try:
+        section = (
+            read_parameters(Path(file).expanduser(), ["map_server"], namespace) if file else {}
+        )
+    except InputError:  # The file has been read once already, so it only lacks that section.
+        return ""
+    path = str(section.get("yaml_filename") or "")
+    try:
+        if "$(" in path:
+            raise InputError("It holds a launch substitution.")
+        if path:
+            load_map(absolute(path))
+    except InputError as error:
+        raise InputError(
+            f"In {file}: Cannot use yaml_filename of map_server. {error} "
+            """Give map:=MAP.yaml, or "map_file:=''" if a map server runs."""
+        ) from None
+    return path
+
+
 def _checked(values: Mapping[str, Any], file: str) -> dict[str, Any]:
     """AMCL ignores a name that it does not know, so a working file may hold some."""
     try:
@@ -155,7 +181,7 @@ def _reference(values: Mapping[str, Any], arguments: RealRobotArguments) -> Node
         role = {"leader": _NAME, "map_file": ""}
     else:
         role = {"leader_pose_topic": _POSE_TOPICS[arguments.judge]}
-        values = {**_THEIR_DEFAULTS, **values}
+        values = {**_THEIR_DEFAULTS, **values, **_NOT_THEIRS}
     settings = Settings().updated(values_of(Settings, values))
     settings = reference_settings(settings, arguments.reference_particles)
     if arguments.judge == "beluga" and settings.laser_model_type != "beam":

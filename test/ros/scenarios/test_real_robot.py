@@ -4,6 +4,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
+import yaml
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import Bool, Float64
@@ -11,6 +12,7 @@ from support.localizer_node import OFFICE, Robot, is_near, route, stamp_at, to_a
 from support.nav2_files import map_file, nav2_params
 from support.scenarios import LAUNCH, RUN, needs_launch
 
+from pf_adaptive import InputError
 from pf_adaptive.cli._main import main
 from pf_adaptive.filtering.resampling import multinomial
 from pf_adaptive.formats.parameter_files import load_settings
@@ -143,8 +145,14 @@ def planned(**texts):
 
 
 def test_the_reference_has_the_files_models_and_owns_none_of_amcls_names(tmp_path):
-    params = nav2_params(tmp_path, alpha1=0.05, random_seed=4, use_sim_time=True)
-    nodes = planned(params_file=str(params), monitor="True", max_beams="30", autostart="false")
+    params = nav2_params(tmp_path, alpha1=0.05, random_seed=4)
+    nodes = planned(
+        params_file=str(params),
+        monitor="True",
+        max_beams="30",
+        autostart="false",
+        use_sim_time="true",
+    )
     amcl, reference = nodes["amcl"], nodes["reference"]
     for each in (amcl, reference):
         assert (each["alpha1"], each["max_beams"], each["use_sim_time"]) == (0.05, 30, True)
@@ -152,6 +160,32 @@ def test_the_reference_has_the_files_models_and_owns_none_of_amcls_names(tmp_pat
     assert (amcl["autostart_node"], reference["autostart_node"]) == (False, True)
     assert (reference["primary"], reference["leader"]) == (False, "amcl")
     assert amcl["random_seed"] != reference["random_seed"]
+
+
+def test_only_the_argument_turns_simulated_time_on(tmp_path):
+    """Humble's stock file says True, and Nav2's launch file overrides it."""
+    params = str(nav2_params(tmp_path, use_sim_time=True))
+    assert planned(params_file=params)["amcl"]["use_sim_time"] is False
+
+
+def test_the_map_servers_file_is_served_unless_another_is_named(tmp_path):
+    (tmp_path / "other").mkdir()
+    own, other = (str(map_file(folder, OFFICE)) for folder in (tmp_path, tmp_path / "other"))
+
+    def served(yaml_filename, **texts):
+        params = nav2_params(tmp_path)
+        section = {"map_server": {"ros__parameters": {"yaml_filename": yaml_filename}}}
+        params.write_text(params.read_text() + yaml.safe_dump(section))
+        return next(iter(planned(params_file=str(params), **texts).values())).get("map_file")
+
+    assert served(own) == own
+    assert served("gone.yaml", map=other) == other
+    assert not served("")
+    assert not served(own, map_file="''")
+    assert not served(own, judge="amcl")
+    for path, cause in [("gone.yaml", "does not exist"), ("$(env MAP)", "substitution")]:
+        with pytest.raises(InputError, match=f"yaml_filename.*{cause}.*map:="):
+            served(path)
 
 
 def test_the_reference_of_a_judged_filter_has_that_filters_defaults(tmp_path):
