@@ -35,6 +35,7 @@ those marked †, which are read when it is configured. The other nodes read the
 POSE = "geometry_msgs/PoseWithCovarianceStamped"
 STATUS = "diagnostic_msgs/DiagnosticArray"
 POINTS = "sensor_msgs/PointCloud2"
+MARKER = "visualization_msgs/Marker"
 LOCALIZER = [
     ("map", "in", "nav_msgs/OccupancyGrid", "latched", "`map_topic`. Published with `map_file`."),
     ("scan", "in", "sensor_msgs/LaserScan", "best effort", "`scan_topic`, `extra_scan_topics`."),
@@ -42,15 +43,22 @@ LOCALIZER = [
     ("odom", "in", "nav_msgs/Odometry", "best effort", "`odom_topic`, while TF has no odometry."),
     ("/tf", "in", "tf2_msgs/TFMessage", "best effort", "Odometry, and mounts that move."),
     ("/tf_static", "in", "tf2_msgs/TFMessage", "latched", "Mounts."),
-    ("initialpose", "in", POSE, "reliable", "Starts afresh. Must be in the map's frame."),
+    ("initialpose", "in", POSE, "best effort", "Starts afresh. Must be in the map's frame."),
     ("amcl_pose", "out", POSE, "latched", "The pose after each update, with the reading's stamp."),
-    ("/tf", "out", "tf2_msgs/TFMessage", "reliable", "map→odom, at every reading."),
+    (
+        "/tf",
+        "out",
+        "tf2_msgs/TFMessage",
+        "reliable",
+        "map→odom; odom→base if `wheel_odometry` is off.",
+    ),
     ("particle_cloud", "out", "nav2_msgs/ParticleCloud", "best effort", "The cloud, resampled."),
     ("~/particles", "out", POINTS, "reliable", "x, y, z, yaw and weight, before resampling."),
     ("~/particle_poses", "out", "geometry_msgs/PoseArray", "reliable", "Arrows for RViz."),
+    ("~/radius_marker", "out", MARKER, "reliable", "A circle of `radius`, in the state's colour."),
     ("~/status", "out", STATUS, "reliable", "What became of each reading, with its stamp."),
-    ("~/ready", "out", "std_msgs/Bool", "latched", "Active, with map and kernels prepared."),
-    ("/diagnostics", "out", STATUS, "reliable", "State, fit, counts and waits, once a second."),
+    ("~/ready", "out", "std_msgs/Bool", "latched", "Active, with the map prepared."),
+    ("/diagnostics", "out", STATUS, "reliable", "Once a second, and at each change of state."),
     ("bond", "out", "bond/Status", "reliable", "Heartbeats for Nav2's lifecycle manager."),
 ]
 SERVICES = [
@@ -118,8 +126,10 @@ def page():
         "## Topics and services",
         "`~` is the node's own name. Latched means reliable and transient local.",
         "### Topics of `localizer`",
-        "Clouds are built only while someone subscribes. `reliable_inputs` makes the best-effort\n"
-        "subscriptions reliable.",
+        "Particle clouds and the circle are built only while someone subscribes.\n"
+        "`reliable_inputs` makes the subscriptions to sensors, odometry and `/tf` reliable.\n"
+        "Each of `cloud_topics` is a `sensor_msgs/PointCloud2`, taken reliably whenever all its\n"
+        "publishers offer that.",
         topics(LOCALIZER),
         "### Services of `localizer`",
         "These come beside the standard ones of a lifecycle node.",

@@ -101,6 +101,7 @@ class NodeSettings(ParameterSet):
     freespace_downsampling: bool = parameter(False, _NO_EFFECT)
     allow_parameter_qos_overrides: bool = parameter(True, _NO_EFFECT)
     introspection_mode: str = parameter("disabled", _NO_EFFECT)
+    service_introspection_mode: str = parameter("disabled", _NO_EFFECT)
 
     @property
     def is_led(self) -> bool:

@@ -12,16 +12,20 @@ from geometry_msgs.msg import Point, PoseWithCovarianceStamped, Quaternion, Tran
 from geometry_msgs.msg import Pose as PoseMessage
 from nav_msgs.msg import OccupancyGrid
 from sensor_msgs.msg import PointCloud2, PointField
-from std_msgs.msg import Header
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker
 
 from pf_adaptive._arrays import Floats
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.pose import Pose
 from pf_adaptive.sensing.messages import encode_cloud
+from pf_adaptive.sensing.transforms import Transform
 
 # Where x, y and yaw lie in a message's 6 × 6 covariance.
 PLANAR_BLOCK = np.ix_((0, 1, 5), (0, 1, 5))
+_UNIT_CIRCLE = np.array([(math.cos(a), math.sin(a)) for a in np.radians(range(0, 361, 10))])
+_LINE_WIDTH = 0.05  # Metres.
 _LITTLE_ENDIAN_CDR = b"\x00\x01\x00\x00"
 
 
@@ -55,13 +59,26 @@ def estimate_message(header: Header, pose: Pose, covariance: Floats) -> PoseWith
     return message
 
 
-def transform_message(header: Header, child: str, pose: Pose) -> TransformStamped:
+def transform_message(header: Header, child: str, pose: Pose | Transform) -> TransformStamped:
     """``pose`` is that of frame ``child`` in the header's frame."""
+    translation, rotation = Transform.from_pose(pose) if isinstance(pose, Pose) else pose
     message = TransformStamped(header=header, child_frame_id=child)
-    message.transform.translation.x = float(pose.x)
-    message.transform.translation.y = float(pose.y)
-    message.transform.rotation = quaternion_message(pose.yaw)
+    at, turn = message.transform.translation, message.transform.rotation
+    at.x, at.y, at.z = map(float, translation)
+    turn.x, turn.y, turn.z, turn.w = map(float, rotation)
     return message
+
+
+def circle_message(
+    header: Header, name: str, centre: Pose, radius: float, colour: tuple[float, float, float]
+) -> Marker:
+    """A circle for RViz, with ``radius`` in metres and red, green and blue from 0 to 1."""
+    red, green, blue = colour
+    marker = Marker(header=header, ns=name, type=Marker.LINE_STRIP, pose=pose_message(centre))
+    marker.color = ColorRGBA(r=red, g=green, b=blue, a=1.0)
+    marker.points = [Point(x=x, y=y) for x, y in (radius * _UNIT_CIRCLE).tolist()]
+    marker.scale.x = _LINE_WIDTH
+    return marker
 
 
 def map_message(header: Header, grid_map: GridMap) -> OccupancyGrid:

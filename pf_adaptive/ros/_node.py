@@ -75,6 +75,11 @@ class BaseNode(Node):
         # Undeclared names must reach our callback to be answered with the nearest right one.
         super().__init__(name, allow_undeclared_parameters=True, **options)
         self.finished = False
+        if parameter_sets:
+            self.declare(*parameter_sets)
+
+    def declare(self, *parameter_sets: type[ParameterSet]) -> None:
+        """Declare all parameters, for a node that was made without them."""
         self._declared = {
             each.name: each for kind in parameter_sets for each in declarations(kind).values()
         }

@@ -28,7 +28,7 @@ class SystemFilter(BaseNode):
         rng, self._thinning = map(np.random.default_rng, [[options.seed, 0], [options.seed, 1]])
         start = find_filter(options.system, options.filter)
         self._update = start(rng)
-        # A rehearsal loads the compiled kernels, which would otherwise count as update time.
+        # A rehearsal imports what the filter needs, which would otherwise count as update time.
         rehearsal = start(self._thinning)
         for observation in trajectory(SystemSettings(options.system, steps=2))[1]:
             rehearsal(observation)

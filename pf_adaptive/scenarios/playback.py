@@ -16,6 +16,7 @@ from pf_adaptive.localization.readings import Reading, Scan
 from pf_adaptive.reports.time_series import interpolated
 from pf_adaptive.scenarios.node_parameters import PlayerSettings
 from pf_adaptive.scenarios.sensor_layout import Moment, SensorLayout
+from pf_adaptive.sensing.even_rays import evenly_spaced
 from pf_adaptive.sensing.input_settings import InputSettings
 from pf_adaptive.sensing.sensors import PlacedSweep
 
@@ -53,11 +54,11 @@ class Playback:
             if isinstance(reading, PlacedSweep):
                 moment = self._with_sweep(moment, reading)
             elif isinstance(reading, Scan) and self._is_known(reading.sensor, self.sensors.lidars):
-                moment = moment._replace(scan=reading)
+                moment = moment._replace(scan=evenly_spaced(reading))
             if moment.scan or moment.pings:
                 yield moment
 
-    def _readings(self) -> Iterator[tuple[Reading, Pose]]:
+    def _readings(self) -> Iterator[tuple[Reading, Pose | None]]:
         return self._recording.readings(self._options.start, self._options.duration or None)
 
     def _first_sensors(self) -> SensorLayout:
@@ -69,7 +70,7 @@ class Playback:
                 sonars.update({ping.frame: mount for ping, mount in reading.pings})
         # A mount wobbles where TF joins the lidar to the base through the odometry frame.
         lidars = {name: Pose(*np.median(each, axis=0).tolist()) for name, each in origins.items()}
-        return SensorLayout(lidars, sonars)
+        return SensorLayout(lidars, sonars, self._recording.inputs.wheel_odometry)
 
     def _is_known(self, frame: str, mounts: dict[str, Pose]) -> bool:
         if frame not in mounts:
@@ -87,7 +88,7 @@ class Playback:
         ):
             if self._is_known(ping.frame, self.sensors.sonars):
                 fired[ping.frame] = ping._replace(range=float(distance))
-                if ping.stamp < sweep.stamp:
+                if ping.stamp < sweep.stamp and moment.odometry:
                     base = Pose(*place).compose(mount.inverse())
                     odometry[ping.stamp] = moment.odometry.compose(base)
         if not fired:

@@ -94,6 +94,7 @@ def fitted_layout(filters: Sequence[str], view: View) -> dict[str, Any]:
     if view.has_robot:
         below = [displays["Map"]]
         above = [displays[name] for name in ("True pose", "Sonar", "Scan")]
+        above += [_radius(displays["kld radius"], name) for name in filters]
     else:
         truth = _cloud(displays["reference"], "True state", "/ground_truth", _TRUTH_COLOUR)
         below, above = [], [truth | {"Size (Pixels)": 12, "Alpha": 1}]
@@ -117,4 +118,10 @@ def _cloud(model: dict[str, Any], name: str, topic: str, colour: str) -> dict[st
     display = deepcopy(model)
     display.update(Name=name, Color=colour)
     display["Topic"]["Value"] = topic
+    return display
+
+
+def _radius(model: dict[str, Any], name: str) -> dict[str, Any]:
+    display = deepcopy(model)
+    display["Name"], display["Topic"]["Value"] = f"{name} radius", f"/{name}/radius_marker"
     return display

@@ -17,6 +17,7 @@ class SensorLayout(NamedTuple):
 
     lidars: dict[str, Pose]
     sonars: dict[str, Pose]
+    wheel_odometry: bool = True
 
     @property
     def mounts(self) -> dict[str, Pose]:
@@ -28,6 +29,7 @@ class SensorLayout(NamedTuple):
             "mount_frames": list(self.mounts),
             "mounts": [float(value) for pose in self.mounts.values() for value in pose],
             "sonar_count": len(self.sonars),
+            "wheel_odometry": self.wheel_odometry,
         }
 
 
@@ -36,13 +38,14 @@ class Moment(NamedTuple):
 
     Attributes:
         stamp: The reading's. It replaces that of the scan, and of the sweep's last pings.
-        scan: Its ``sensor`` is one of the robot's lidars.
+        odometry: None if the robot has no wheel odometry.
+        scan: Evenly spaced. Its ``sensor`` is one of the robot's lidars.
         pings: One for each of the robot's sonars.
         earlier_odometry: Stamp and pose for the pings that fired before the last.
     """
 
     stamp: float
-    odometry: Pose
+    odometry: Pose | None
     truth: Pose | None = None
     scan: Scan | None = None
     pings: Sequence[Ping] = ()

@@ -23,7 +23,10 @@ CLOUD_TYPES = (POINT_CLOUD, "nav2_msgs/msg/ParticleCloud", "geometry_msgs/msg/Po
 
 _FIELD_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 _FLOAT32, _FLOAT64 = 7, 8
-_STATUS_NUMBERS = {"particles": int, **dict.fromkeys(("update_ms", "fit", *POSE_NAMES), float)}
+_STATUS_NUMBERS = {
+    **dict.fromkeys(("particles", "relocations"), int),
+    **dict.fromkeys(("update_ms", "fit", "radius", *POSE_NAMES), float),
+}
 _AXES = ("x", "y", "z")
 _POSE_FIELDS = ("x", "y", "z", "yaw", "weight")
 _FLOAT32_REACH = 8192.0  # Below this, float32 steps are under half a millimetre.
@@ -189,8 +192,8 @@ def field_view(message: Any, field: Any) -> NDArray[Any]:
 def status_from_message(message: Any) -> dict[str, Any]:
     """Read the ``DiagnosticArray`` of a localizer's ``~/status`` topic into typed values.
 
-    ``updated`` is a bool, ``particles`` an int, and ``update_ms``, ``x``, ``y``, ``yaw`` and
-    ``fit`` are floats, left out unless finite. The rest is text.
+    ``updated`` is a bool, ``particles`` and ``relocations`` are ints, and ``update_ms``, ``x``,
+    ``y``, ``yaw``, ``fit`` and ``radius`` are floats, left out unless finite. The rest is text.
     """
     texts = {each.key: each.value for status in message.status[:1] for each in status.values}
     if "updated" not in texts:

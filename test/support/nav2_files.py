@@ -25,6 +25,7 @@ AMCL_DEFAULTS = {
     **{"freespace_downsampling": False, "random_seed": -1},
     **{"bond_heartbeat_period": 0.1, "autostart_node": False, "use_sim_time": False},
     **{"allow_parameter_qos_overrides": True, "introspection_mode": "disabled"},
+    "service_introspection_mode": "disabled",  # Kilted's name for it.
 }
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pf_adaptive._errors import InputError
-from pf_adaptive.evaluation.scoring import assessment, manageable
+from pf_adaptive.evaluation.scoring import divergence, manageable
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.filtering.resampling import thin
 from pf_adaptive.localization.localizer import Estimate, Localizer
@@ -91,12 +91,11 @@ class ReferenceRun:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Means over a run: divergence (nat) and missed share at checkpoints, and cost per update."""
+    """Means over one run: divergence at the checkpoints (nat), and cost per update."""
 
     kld: float
     particles: float
     cpu_ms: float
-    missed: float
 
 
 def run_reference(course: Course, settings: Settings, seed: Seed, kept: list[int]) -> ReferenceRun:
@@ -111,14 +110,13 @@ def run_reference(course: Course, settings: Settings, seed: Seed, kept: list[int
 def run_filter(
     course: Course, settings: Settings, seed: Seed, references: Mapping[int, Cloud]
 ) -> Outcome:
-    found, particles, seconds = [], 0, 0.0
+    klds, particles, seconds = [], 0, 0.0
     for index, (estimate, cpu_time) in enumerate(_estimates(course, settings, seed)):
         particles += len(estimate.cloud)
         seconds += cpu_time
         if index in references:
-            found.append(assessment(references[index], manageable(estimate.cloud)).divergence)
-    kld, missed = np.mean([(each.kld, each.missed) for each in found], axis=0).tolist()
-    return Outcome(kld, particles / course.count, 1e3 * seconds / course.count, missed)
+            klds.append(divergence(references[index], manageable(estimate.cloud)).kld)
+    return Outcome(float(np.mean(klds)), particles / course.count, 1e3 * seconds / course.count)
 
 
 def _estimates(course: Course, settings: Settings, seed: Seed) -> Iterator[tuple[Estimate, float]]:

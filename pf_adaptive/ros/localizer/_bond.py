@@ -26,6 +26,11 @@ class Bond:
         self._stopped = threading.Event()
         self._thread: threading.Thread | None = None
 
+    @property
+    def is_heard(self) -> bool:
+        """Whether heartbeats are going out, to a listener."""
+        return bool(self._thread and self._publisher.get_subscription_count())
+
     def start(self, period: float) -> None:
         """Form a new bond, with a heartbeat every ``period`` seconds."""
         self._stopped.clear()

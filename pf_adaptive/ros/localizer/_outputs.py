@@ -12,28 +12,30 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
+from visualization_msgs.msg import Marker
 
 from pf_adaptive._errors import InputError
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.filtering.resampling import systematic, thin
 from pf_adaptive.localization.localizer import Estimate
 from pf_adaptive.localization.node_settings import NodeSettings
-from pf_adaptive.localization.pose import Pose
 from pf_adaptive.ros._conversions import (
+    circle_message,
     cloud_message,
     diagnostics_message,
     estimate_message,
     header_message,
     serialized_poses,
-    transform_message,
 )
 from pf_adaptive.ros._node import BaseNode, best_effort, latched, optional_interface, reliable
+from pf_adaptive.ros.localizer._broadcaster import Broadcaster
 from pf_adaptive.ros.localizer._start import Start
 from pf_adaptive.sensing.input_settings import InputSettings
+from pf_adaptive.sensing.transforms import Transform
 
-TFMessage = optional_interface("tf2_msgs/msg/TFMessage")
 ParticleCloud = optional_interface("nav2_msgs/msg/ParticleCloud")
-_LAST_NANOSECOND = 2**31 * 10**9 - 1
+_COLOURS = {"tracking": (0.27, 0.86, 0.43), "lost": (0.95, 0.33, 0.35)}
+_UNDECIDED_COLOUR = (1.0, 0.78, 0.2)
 
 
 def amcl_name(name: str, options: NodeSettings) -> str:
@@ -46,103 +48,101 @@ class Outputs:
 
     Args:
         exact_stamp: Returns the stamp of the message that a time in seconds came from.
+        on_news: Called with an estimate whose state is new, or that has relocated the robot.
 
     Attributes:
         estimate: The latest.
+        transforms: Sends TF.
         counts: Of ``readings``, ``updates`` and ``skipped`` readings.
     """
 
-    def __init__(self, node: BaseNode, exact_stamp: Callable[[float], Time]) -> None:
+    def __init__(
+        self,
+        node: BaseNode,
+        exact_stamp: Callable[[float], Time],
+        on_news: Callable[[Estimate], None],
+    ) -> None:
         self.estimate: Estimate | None = None
         self.counts = Counter(readings=0, updates=0, skipped=0)
-        self._node, self._exact_stamp = node, exact_stamp
+        self._node, self._exact_stamp, self._on_news = node, exact_stamp, on_news
         self._lock = threading.Lock()
         self._active = self._pose_sent = False
-        self._map_to_odom: Pose | None = None
-        self._transform_sent_at = -np.inf
 
         options = node.settings(NodeSettings)
         create = node.create_publisher
         self._pose = create(PoseWithCovarianceStamped, amcl_name("amcl_pose", options), latched())
         self._particles = create(PointCloud2, "~/particles", reliable(10))
         self._arrows = create(PoseArray, "~/particle_poses", reliable(1))
+        self._circle = create(Marker, "~/radius_marker", reliable(1))
         self._status = create(DiagnosticArray, "~/status", reliable(100))
         self._nav2_cloud = ParticleCloud and create(
             ParticleCloud, amcl_name("particle_cloud", options), best_effort(5)
         )
-        self._tf: Any = TFMessage and options.primary and create(TFMessage, "/tf", reliable(100))
+        self.transforms = Broadcaster(node, exact_stamp)
 
     def set_active(self, active: bool) -> None:
         with self._lock:
             self._active, self._pose_sent = active, False
+            self.transforms.set_active(active)
 
     def destroy(self) -> None:
         self.set_active(False)
-        always = (self._pose, self._particles, self._arrows, self._status)
-        for publisher in filter(None, (*always, self._nav2_cloud, self._tf)):
+        self.transforms.destroy()
+        always = (self._pose, self._particles, self._arrows, self._circle, self._status)
+        for publisher in filter(None, (*always, self._nav2_cloud)):
             self._node.destroy_publisher(publisher)
 
-    def forget_odometry(self) -> None:
-        with self._lock:
-            self._map_to_odom, self._transform_sent_at = None, -np.inf
+    def publish(
+        self, estimate: Estimate, sensor: str, base: Transform | None, start: Start | None
+    ) -> None:
+        """Publish the result of a reading. The status goes last: lock-step sources wait on it.
 
-    def publish(self, estimate: Estimate, sensor: str, odometry: Pose, start: Start | None) -> None:
-        """Publish the result of a reading. The status goes last: lock-step sources wait on it."""
-        if not np.isfinite([*estimate.pose, *estimate.covariance.flat, estimate.fit]).all():
+        ``base`` is where odometry had the base, or None if the scans stand in for odometry.
+        """
+        numbers = [*estimate.pose, *estimate.covariance.flat, estimate.fit, estimate.radius]
+        if not np.isfinite(numbers).all():
             raise InputError("The estimate is not finite. Check odometry, and set an initial pose.")
         with self._lock:
             if not self._active:
                 return
-            self.estimate = estimate
+            before, self.estimate = self.estimate, estimate
             self.counts.update(readings=1, updates=int(estimate.updated))
-            self._map_to_odom = estimate.pose.compose(odometry.inverse())
-            self._send_transform(estimate.stamp, self._map_to_odom)
+            if not before or before.state != estimate.state or estimate.relocated_by:
+                self._on_news(estimate)
+            if base is None:
+                base = Transform.from_pose(estimate.odometry)
+                self.transforms.send_odometry(estimate.stamp, base)
+            self.transforms.correct(estimate.stamp, estimate.pose, base)
             header = self._header(self._exact_stamp(estimate.stamp))
             if estimate.updated or not self._pose_sent:
                 self._pose.publish(estimate_message(header, estimate.pose, estimate.covariance))
                 self._pose_sent = True
             if estimate.updated:
                 self._send_clouds(header, estimate.cloud)
+            if self._circle.get_subscription_count():
+                colour = _COLOURS.get(estimate.state, _UNDECIDED_COLOUR)
+                circle = circle_message(header, "radius", estimate.pose, estimate.radius, colour)
+                self._circle.publish(circle)
             values = {"updated": estimate.updated, **figures(estimate), "sensor": sensor}
             if start:
                 spread = None if start.covariance is None else start.covariance.tolist()
                 values["start"] = json.dumps([start.pose, spread])
             self._send_status(header.stamp, estimate.state, values, DiagnosticStatus.OK)
 
-    def skip(self, stamp: float, reason: str, odometry: Pose | None = None) -> None:
+    def skip(self, stamp: float, reason: str, base: Transform | None = None) -> None:
         """Acknowledge a reading that the filter did not get. Odometry carries the pose."""
         with self._lock:
             if not self._active:
                 return
             self.counts.update(readings=1, skipped=1)
             values: dict[str, Any] = {"updated": False, "skipped": reason}
-            if self.estimate and self._map_to_odom and odometry:
-                self._send_transform(stamp, self._map_to_odom)
-                pose = self._map_to_odom.compose(odometry)
+            if self.estimate and base and (pose := self.transforms.locate(base)):
+                self.transforms.repeat(stamp)
                 values.update(figures(self.estimate), **pose._asdict(), update_ms=0.0)
             self._send_status(self._exact_stamp(stamp), reason, values, DiagnosticStatus.WARN)
 
-    def repeat_transform(self, stamp: float) -> None:
-        """Send the last transform again, as of a reading at ``stamp``."""
-        with self._lock:
-            if self._active and self._map_to_odom:
-                self._send_transform(stamp, self._map_to_odom)
-
     def _header(self, stamp: Time) -> Header:
         return header_message(stamp, self._node.settings(InputSettings).global_frame_id)
-
-    def _send_transform(self, stamp: float, map_to_odom: Pose) -> None:
-        # Listeners warn of a stamp that repeats, as those of two lidars may.
-        wanted = self._tf and self._node.settings(NodeSettings).tf_broadcast
-        if not wanted or stamp <= self._transform_sent_at:
-            return
-        self._transform_sent_at = stamp
-        inputs, exact = self._node.settings(InputSettings), self._exact_stamp(stamp)
-        until = exact.sec * 10**9 + exact.nanosec + round(inputs.transform_tolerance * 1e9)
-        sec, nanosec = divmod(min(until, _LAST_NANOSECOND), 10**9)
-        header = self._header(Time(sec=sec, nanosec=nanosec))
-        transform = transform_message(header, inputs.odom_frame_id, map_to_odom)
-        self._tf.publish(TFMessage(transforms=[transform]))
 
     def _send_clouds(self, header: Header, cloud: Cloud) -> None:
         options = self._node.settings(NodeSettings)
@@ -171,6 +171,8 @@ def figures(estimate: Estimate) -> dict[str, Any]:
         **estimate.pose._asdict(),
         "fit": estimate.fit,
         "state": estimate.state,
+        "radius": estimate.radius,
+        "relocations": estimate.relocations,
     }
 
 

@@ -9,20 +9,20 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
+from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
 from std_srvs.srv import Empty
 
 from pf_adaptive._errors import InputError
 from pf_adaptive.formats.maps import load_map
+from pf_adaptive.localization.localizer import Estimate
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.node_settings import NodeSettings
-from pf_adaptive.localization.pose import Pose
-from pf_adaptive.localization.readings import Reading
 from pf_adaptive.localization.settings import Settings
 from pf_adaptive.ros._conversions import header_message, map_message
-from pf_adaptive.ros._node import BaseNode, latched, optional_interface, reliable
+from pf_adaptive.ros._node import BaseNode, best_effort, latched, optional_interface, reliable
 from pf_adaptive.ros.localizer._follower import Follower
-from pf_adaptive.ros.localizer._inputs import ExactStamps, Inputs, subscribe
+from pf_adaptive.ros.localizer._inputs import ExactStamps, Inputs, Job, subscribe
 from pf_adaptive.ros.localizer._outputs import Outputs, amcl_name
 from pf_adaptive.ros.localizer._problems import Problems
 from pf_adaptive.ros.localizer._start import Start, start_from_message
@@ -38,16 +38,18 @@ _NOT_FOR_READINGS = {"map_topic", "global_frame_id"}
 class Session:
     """Joins the subscriptions and services to the worker, and the worker to the publishers."""
 
-    def __init__(self, node: BaseNode, problems: Problems) -> None:
+    def __init__(
+        self, node: BaseNode, problems: Problems, on_news: Callable[[Estimate], None]
+    ) -> None:
         self._node, self._problems = node, problems
         options = node.settings(NodeSettings)
         own_map = load_map(options.map_file) if options.map_file else None
         self._stamps = ExactStamps()
         self._maps: Subscription | None = None
         with ExitStack() as self._cleanups:
-            self.outputs = Outputs(node, self._stamps.recall)
+            self.outputs = Outputs(node, self._stamps.recall, on_news)
             self._cleanups.callback(self.outputs.destroy)
-            self.worker = Worker(node.settings(Settings), options, self.outputs, problems)
+            self.worker = Worker(node, self.outputs, problems)
             self._cleanups.callback(self.worker.stop)
             self._follower = Follower(self._submit, self.worker) if options.is_led else None
             self.inputs = self._open_inputs()
@@ -87,20 +89,24 @@ class Session:
             inputs.active = self.inputs.active
             self.inputs.destroy()
             self.inputs = inputs
-        self.worker.options = node.settings(NodeSettings)
         if changed & node.settings(Settings).as_dict().keys():
             self.worker.configure(node.settings(Settings))
-        if changed & {"odom_frame_id", "base_frame_id", "odom_topic"}:
+        if changed & {"odom_frame_id", "base_frame_id", "odom_topic", "wheel_odometry"}:
             self.worker.forget_odometry()
 
     def _open_inputs(self) -> Inputs:
         take = self._follower.add_reading if self._follower else self._submit
-        return Inputs(
-            self._node, self._stamps, take, self.outputs.skip, self.worker.forget_odometry
-        )
+        forget = self.worker.forget_odometry
+        return Inputs(self._node, self._stamps, take, self.outputs.skip, forget, self._check_tf)
 
-    def _submit(self, reading: Reading, odometry: Pose) -> None:
-        self.worker.submit(reading, odometry, self.inputs.queue_size)
+    def _submit(self, job: Job) -> None:
+        self.worker.submit(job, self.inputs.queue_size)
+
+    def _check_tf(self, message: Any) -> None:
+        try:
+            self.outputs.transforms.check_alone(message)
+        except InputError as error:
+            self._problems.report(error)
 
     def _open_map(self) -> Subscription:
         topic = self._node.settings(InputSettings).map_topic
@@ -121,7 +127,8 @@ class Session:
         kind = PoseWithCovarianceStamped
         if self._follower:
             self._subscribe(kind, options.leader_pose_topic, self._follower.add_pose)
-        self._subscribe(kind, "initialpose", self._take_initial_pose)
+        # As Jazzy's AMCL: this takes reliable and best-effort publishers alike.
+        self._subscribe(kind, "initialpose", self._take_initial_pose, best_effort(10))
         services = {
             "reinitialize_global_localization": (Empty, lambda _: self.worker.restart(Start())),
             "request_nomotion_update": (Empty, lambda _: self.worker.request_update()),
@@ -133,9 +140,11 @@ class Session:
                 service = self._node.create_service(kind, amcl_name(name, options), answer)
                 self._cleanups.callback(self._node.destroy_service, service)
 
-    def _subscribe(self, kind: type, topic: str, handle: Callable[[Any], None]) -> None:
+    def _subscribe(
+        self, kind: type, topic: str, handle: Callable[[Any], None], qos: QoSProfile | None = None
+    ) -> None:
         take = partial(self._take, topic, handle)
-        subscription = subscribe(self._node, kind, topic, take, reliable(100))
+        subscription = subscribe(self._node, kind, topic, take, qos or reliable(100))
         self._cleanups.callback(self._node.destroy_subscription, subscription)
 
     def _take(self, source: str, handle: Callable[[Any], None], message: Any) -> None:
@@ -158,6 +167,9 @@ class Session:
     def _take_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
         start = start_from_message(message, self._node.settings(InputSettings).global_frame_id)
         stamp = stamp_of(message.header)
+        self.inputs.catch_up()
         odometry = self.inputs.assembler.odometry_at(stamp) if stamp else None
         self.worker.restart(start._replace(odometry=odometry))
+        if self._follower:
+            self._follower.forget_leader()
         _log.info("Starting at x %.3f, y %.3f, yaw %.3f.", *(start.pose or ()))

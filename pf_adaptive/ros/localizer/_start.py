@@ -20,6 +20,7 @@ from pf_adaptive.sensing.messages import pose_from_message
 
 _log = logging.getLogger("pf_adaptive")
 _FARTHEST = 1e9  # Metres; also bounds variances.
+_ROUNDING = 1e-6  # AMCL takes a variance as a difference of squares, so 0 can come out below it.
 
 
 class Start(NamedTuple):
@@ -35,9 +36,9 @@ class Start(NamedTuple):
     covariance: Floats | None = None
     odometry: Pose | None = None
 
-    def carried_to(self, odometry: Pose) -> "Start":
+    def carried_to(self, odometry: Pose | None) -> "Start":
         """Return this start, moved by what the robot has driven since."""
-        if self.pose is None or self.odometry is None:
+        if self.pose is None or self.odometry is None or odometry is None:
             return self
         return Start(self.pose.compose(self.odometry.between(odometry)), self.covariance, odometry)
 
@@ -47,8 +48,9 @@ def start_from_message(message: Any, global_frame: str) -> Start:
     _check_frame(message.header.frame_id, global_frame)
     covariance = np.array(message.pose.covariance, dtype=np.float64).reshape(6, 6)[PLANAR_BLOCK]
     covariance[2, :2] = covariance[:2, 2] = 0.0
-    if not (np.abs(covariance) <= _FARTHEST).all() or (covariance.diagonal() < 0).any():
+    if not (np.abs(covariance) <= _FARTHEST).all() or (covariance.diagonal() < -_ROUNDING).any():
         raise InputError("Its variances must be finite and not negative.")
+    np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0.0))
     return Start(_checked(pose_from_message(message)), covariance)
 
 

@@ -186,7 +186,7 @@ class Monitor(BaseNode):
 
 
 def _rehearse() -> None:
-    """Compile or load the estimator's kernels now, not while clouds queue."""
+    """Import what the estimator needs now, not while clouds queue."""
     rng, comparison = np.random.default_rng(0), Comparison(keep_history=False)
     for name in (comparison.reference, "filter"):
         comparison.add_cloud(name, 0.0, Cloud(rng.normal(size=(200, 3)), names=POSE_NAMES))

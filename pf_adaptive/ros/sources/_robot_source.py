@@ -63,7 +63,7 @@ class RobotSource(Source[Moment]):
             self._static.publish(self._transforms_type(transforms=transforms))
 
     def send(self, step: Moment) -> None:
-        if self._transforms_type:
+        if self._transforms_type and step.odometry:
             transforms = [
                 transform_message(header, _FRAMES.base_frame_id, pose)
                 for header, pose in _odometry(step)
@@ -90,6 +90,8 @@ def messages_of(moment: Moment) -> Iterator[tuple[str, Any]]:
 
 
 def _odometry(moment: Moment) -> list[tuple[Header, Pose]]:
+    if moment.odometry is None:
+        return []
     poses = (*moment.earlier_odometry, (moment.stamp, moment.odometry))
     return [(header_message(stamp, _FRAMES.odom_frame_id), pose) for stamp, pose in poses]
 
@@ -113,6 +115,7 @@ def _scan_message(stamp: float, scan: Scan) -> LaserScan:
         angle_min=float(bearings[0]),
         angle_max=float(bearings[-1]),
         angle_increment=float(bearings[-1] - bearings[0]) / max(len(bearings) - 1, 1),
+        time_increment=0.0 if scan.times is None else float(scan.times[1] - scan.times[0]),
         range_min=float(scan.range_min),
         range_max=float(scan.range_max),
         ranges=array("f", scan.ranges.astype(np.float32).tobytes()),

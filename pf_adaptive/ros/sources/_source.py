@@ -95,7 +95,7 @@ class Source(BaseNode, Generic[_Step]):
 
     def _run(self, steps: Iterator[_Step], count: int | None) -> Iterator[None]:
         """The course of a run. It yields whenever it has to wait."""
-        for _ in self._wait_for(lambda: self._unready, " The first start compiles the kernels."):
+        for _ in self._wait_for(lambda: self._unready):
             self._check_alone()
             yield
         self._check_alone()
@@ -148,11 +148,11 @@ class Source(BaseNode, Generic[_Step]):
     def _behind(self, stamp: float) -> set[str]:
         return {node for node, answer in self._answers.items() if abs(answer - stamp) > _SAME_STAMP}
 
-    def _wait_for(self, nodes: Callable[[], set[str]], hint: str = "") -> Iterator[None]:
+    def _wait_for(self, nodes: Callable[[], set[str]]) -> Iterator[None]:
         reminder = time.monotonic() + _REMINDER_PERIOD
         while waiting := nodes():
             if time.monotonic() > reminder:
-                _log.info("Waiting for %s.%s", ", ".join(sorted(waiting)), hint)
+                _log.info("Waiting for %s.", ", ".join(sorted(waiting)))
                 reminder += _REMINDER_PERIOD
             yield
 

@@ -191,10 +191,7 @@ def test_services_start_the_filter_afresh(probe, start_node):
     assert status["particles"] == 20_000
 
 
-def test_heartbeats_go_on_while_a_large_map_is_prepared_and_kernels_compile(
-    probe, start_node, tmp_path, monkeypatch
-):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty_cache"))
+def test_heartbeats_go_on_while_a_large_map_is_prepared(probe, start_node):
     heard = []
     probe.node.create_subscription(
         BondStatus, "bond", lambda _: heard.append(time.monotonic()), 100

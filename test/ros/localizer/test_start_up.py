@@ -72,13 +72,14 @@ def test_without_tf_odometry_comes_from_its_topic_and_mounts_from_parameters(pro
 def test_a_nav2_parameter_file_loads_unchanged(probe, start_node, tmp_path):
     robot = Robot(probe)
     robot.send_map()
-    node = start_node(LOCALIZER, files=[nav2_params(tmp_path)])
+    node = start_node(LOCALIZER, files=[nav2_params(tmp_path, random_seed=1)])
     assert robot.transition("configure")
     assert robot.transition("activate")
     robot.wait_until_ready()
     assert robot.parameter("laser_model_type") == "likelihood_field"
     assert "parameter" not in node.output.lower()
     robot.start_at(FRAMES[0])
-    status = robot.drive(FRAMES[1:5])[-1]
-    assert status["particles"] <= 2000
-    assert is_near(pose_of(status), FRAMES[4].truth)
+    statuses = robot.drive(FRAMES[1:10])
+    assert all(each["particles"] <= 2000 for each in statuses)
+    near = [is_near(pose_of(s), f.truth) for s, f in zip(statuses, FRAMES[1:], strict=False)]
+    assert sum(near) >= 7  # With AMCL's wide models, a single pose may stray.

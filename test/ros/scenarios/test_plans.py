@@ -194,3 +194,6 @@ def test_rviz_gets_each_cloud_in_its_own_colour_where_it_can_open(name, tmp_path
     ]
     assert len({colours[f"/{name}/particles"] for name in filters}) == len(filters)
     assert {"/ground_truth", "/monitor/markers"} < set(colours)
+    robots = {node.name for node in plan.nodes if node.executable == "localizer"} - {"reference"}
+    circles = {each["Topic"]["Value"] for each in displays if each["Class"].endswith("/Marker")}
+    assert circles == {f"/{name}/radius_marker" for name in robots}

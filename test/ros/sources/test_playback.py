@@ -52,15 +52,31 @@ def test_a_bags_readings_arrive_unchanged(shared_data, recording, map_file, para
     for (got, got_odometry), (sent, odometry) in zip(replayed(playback), originals, strict=True):
         assert got.stamp == pytest.approx(sent.stamp, abs=1e-6)
         assert got_odometry == pytest.approx(odometry, abs=1e-5)
-        np.testing.assert_allclose(beams(got), beams(sent), atol=3e-3)
+        if isinstance(sent, Scan):
+            assert_same_walls(got, sent)
+        else:
+            np.testing.assert_allclose(pings(got), pings(sent), atol=3e-3)
 
 
-def beams(reading):
-    """Rows of a range, an origin and a direction, in an order that does not depend on theirs."""
-    if isinstance(reading, Scan):
-        origins, yaws = np.tile(reading.origin, (len(reading.ranges), 1)), reading.bearings
-        return np.column_stack([reading.ranges, origins, np.cos(yaws), np.sin(yaws)])
-    rows = np.column_stack([reading.ranges, reading.mounts])
+def assert_same_walls(got, sent):
+    """Rays that were placed by their times are sent evenly spaced, along the same surfaces."""
+    ends, outline = returns(got), returns(sent)
+    offsets, along = ends[:, None] - outline[:-1], np.diff(outline)
+    shares = np.clip((offsets / along).real, 0, 1)
+    gaps = np.abs(offsets - shares * along).min(axis=1)
+    assert len(ends) > 0.9 * len(outline)
+    assert np.median(gaps) < 3e-3
+    assert np.quantile(gaps, 0.95) < 0.02
+
+
+def returns(scan):
+    valid = (scan.ranges > scan.range_min) & (scan.ranges < scan.range_max)
+    return complex(*scan.origin) + scan.ranges[valid] * np.exp(1j * scan.bearings[valid])
+
+
+def pings(sweep):
+    """Rows of a range and a mount, in an order that does not depend on theirs."""
+    rows = np.column_stack([sweep.ranges, sweep.mounts])
     return rows[np.argsort(rows[:, 3])]
 
 
