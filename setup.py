@@ -145,7 +145,6 @@ setup(
         "matplotlib>=3.5",
         "numpy>=1.21",
         "pillow>=9.0",
-        "plotly>=5.4",
         "pyyaml>=5.4",
         "rosbags>=0.11",
         "scipy>=1.8",

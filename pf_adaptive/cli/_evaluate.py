@@ -1,4 +1,4 @@
-"""``pf-adaptive evaluate``: score the clouds recorded in a bag."""
+"""``pf-adaptive evaluate``: score the clouds, or else the poses, recorded in a bag."""
 
 import argparse
 import logging
@@ -8,12 +8,14 @@ from pathlib import Path
 
 from pf_adaptive._errors import InputError
 from pf_adaptive.cli import _options as options
+from pf_adaptive.cli._evaluate_poses import evaluate_poses
 from pf_adaptive.cli._reference_options import (
     add_reference_size_argument,
     model_in_words,
     reference_size,
 )
 from pf_adaptive.evaluation.comparison.report import warnings_of, write_comparison
+from pf_adaptive.evaluation.poses.topics import likely_poses, named_poses
 from pf_adaptive.evaluation.recorded.clouds import (
     CloudTopic,
     find_clouds,
@@ -46,7 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "The clouds are compared with a reference recorded in the bag. If there is none, one is "
         "computed from the bag's sensors, odometry and map. It starts where the recorded filter "
-        "started; give that filter's parameter file as --params, so that both use one model."
+        "started; give that filter's parameter file as --params, so that both use one model. "
+        "A bag with poses and no cloud is scored by how well its scans fit the map."
     )
     parser.add_argument("bag", type=Path, metavar="BAG", help="a ROS 1, sqlite3 or MCAP bag")
     parser.add_argument(
@@ -62,14 +65,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="TOPIC",
-        help="score this cloud topic; may be repeated (default: every filter in the bag)",
+        help="a topic of clouds or poses to score; may be repeated (default: every filter)",
     )
     options.add_map_argument(parser)
-    truth = parser.add_argument_group("true poses, for the error").add_mutually_exclusive_group()
+    true_poses = parser.add_argument_group("true poses, for the error")
+    truth = true_poses.add_mutually_exclusive_group()
     truth.add_argument(
         "--truth-topic", metavar="TOPIC", help="(default: the one with ground_truth in its name)"
     )
     truth.add_argument("--truth", type=Path, metavar="FILE.tum", help="a TUM trajectory")
+    true_poses.add_argument(
+        "--align-truth",
+        action="store_true",
+        help="for poses without a cloud: first turn and shift the truth onto them",
+    )
     group = parser.add_argument_group("the reference")
     source = group.add_mutually_exclusive_group()
     source.add_argument(
@@ -89,6 +98,36 @@ def run(arguments: argparse.Namespace) -> int:
     bag = open_bag(arguments.bag)
     truth = find_truth(bag, arguments.truth_topic) if arguments.truth is None else None
     clouds = find_clouds(bag, truth)
+    poses = named_poses(bag, arguments.topics)
+    if not (poses or clouds):
+        poses = _poses_instead(arguments, bag, truth)
+    if poses:
+        table = evaluate_poses(arguments, bag, poses, truth, _title(bag.path))
+    else:
+        table = _evaluate_clouds(arguments, bag, clouds, truth)
+    print(f"{table}\nReport: {arguments.out / 'report.html'}")
+    return 0
+
+
+def _poses_instead(arguments: argparse.Namespace, bag: Bag, truth: str | None) -> list[str]:
+    poses = likely_poses(bag, truth)
+    if not poses:
+        raise InputError(
+            f"The bag {bag.path} has no particle clouds and no localizer's poses. Record a "
+            "ParticleCloud, a PoseArray, a localizer's ~/particles or its pose, or run filters on "
+            "this bag with 'pf-adaptive tune'."
+        )
+    if arguments.topics:
+        raise InputError(f"The bag has no such topic. Give --topic one of: {', '.join(poses)}.")
+    return poses
+
+
+def _evaluate_clouds(
+    arguments: argparse.Namespace, bag: Bag, clouds: Sequence[CloudTopic], truth: str | None
+) -> str:
+    """Write the results, and return their table."""
+    if arguments.align_truth:
+        raise InputError("--align-truth is for poses. Name their topic with --topic.")
     reference = None
     if not arguments.compute_reference:
         reference = find_reference(clouds, arguments.reference_topic)
@@ -97,7 +136,6 @@ def run(arguments: argparse.Namespace) -> int:
             evaluation = _computed(arguments, bag, clouds, truth)
         else:
             evaluation = _recorded(arguments, bag, clouds, truth, reference)
-
     results = evaluation.results
     if (truth or arguments.truth) and results.truth and not results.has_errors:
         bag.notes.add("No true pose lies at the time of a cloud, so there is no pose error.")
@@ -106,8 +144,7 @@ def run(arguments: argparse.Namespace) -> int:
         write_comparison(folder, results, _title(bag.path), bag.notes, evaluation.notes, details)
     for warning in warnings_of(results):
         _log.warning("%s", warning)
-    print(f"{results.table()}\nReport: {arguments.out / 'report.html'}")
-    return 0
+    return results.table()
 
 
 def _title(path: Path) -> str:

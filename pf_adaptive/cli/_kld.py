@@ -62,12 +62,16 @@ def run(arguments: argparse.Namespace) -> int:
             "A cloud has too few distinct points, or no spread, so this is only a rough guide."
         )
     if arguments.json:
-        figures = {"kld": result.kld, "stderr": result.stderr}
+        figures = {"kld": result.kld, "stderr": result.stderr, "missed": result.missed}
         strict = {key: value if math.isfinite(value) else None for key, value in figures.items()}
-        print(json.dumps({**strict, "degenerate": result.degenerate, "method": arguments.method}))
+        flags = {"at_least": result.at_least, "degenerate": result.degenerate}
+        print(json.dumps({**strict, **flags, "method": arguments.method}))
     else:
         error = "" if math.isnan(result.stderr) else f" ± {result.stderr:.4f}"
-        print(f"{result.kld:.4f}{error} nat")
+        print(
+            f"at least {result.kld:.4f} nat" if result.at_least else f"{result.kld:.4f}{error} nat"
+        )
+        print(f"missed: {result.missed:.3f} of the reference's weight")
         print(f"reference: {_describe(reference)}\nother: {_describe(other)}")
     return 0
 
@@ -84,7 +88,8 @@ def _check_method(arguments: argparse.Namespace) -> None:
 
 def _estimate(reference: Cloud, other: Cloud, arguments: argparse.Namespace) -> Divergence:
     if arguments.method == "histogram":
-        return Divergence(histogram_divergence(reference, other, arguments.bin_size), math.nan)
+        kld = histogram_divergence(reference, other, arguments.bin_size)
+        return Divergence(kld, math.nan, missed=knn_divergence(reference, other).missed)
     neighbours = {"k": arguments.k} if arguments.k else {}
     return _NEIGHBOUR_METHODS[arguments.method](reference, other, **neighbours)
 

@@ -26,11 +26,13 @@ from pf_adaptive.formats.trajectories import read_tum, tum_line
 from pf_adaptive.localization.localizer import Estimate, Localizer
 from pf_adaptive.localization.pose import POSE_NAMES
 from pf_adaptive.reports.track_report import TrackReport, Trajectory
+from pf_adaptive.reports.track_verdict import described
 
 _log = logging.getLogger("pf_adaptive")
 _FILES = ("trajectory.tum", "steps.csv", "summary.json", "report.html")
 _SIGMAS = tuple(f"sigma_{name}" for name in POSE_NAMES)
-_COLUMNS = ("stamp", *POSE_NAMES, "particles", "update_ms", "fit", "state", *_SIGMAS, "sensor")
+_STATUS = ("particles", "update_ms", "fit", "state")
+_COLUMNS = ("stamp", *POSE_NAMES, *_STATUS, *_SIGMAS, "sensor", "radius", "relocations")
 _LEAST_TRACKING = 0.5
 _SHORT_RUN = 30  # Updates, of which a global search may well take half.
 
@@ -82,6 +84,8 @@ def run(arguments: argparse.Namespace) -> int:
             summary = {"figures": figures, "warnings": warnings, **method}
             write_summary(staging / "summary.json", summary)
     print(figures["verdict"])
+    for number, relocation in enumerate(figures["relocation_events"], 1):
+        print(f"Relocation {number}: {described(relocation)}")
     print("Last pose: {:.3f} {:.3f} {:.3f}".format(*figures["final_pose"]))
     print(f"Report: {arguments.out / 'report.html'}")
     return 0
@@ -144,10 +148,12 @@ def _step(sensor: str, estimate: Estimate) -> dict[str, Any]:
         **estimate.pose._asdict(),
         "update_ms": estimate.update_ms,
         "fit": estimate.fit,
+        "radius": estimate.radius,
         **dict(zip(_SIGMAS, sigmas, strict=True)),
     }
     row = {name: round(float(value), 6) for name, value in numbers.items()}
-    return {**row, "particles": len(estimate.cloud), "state": estimate.state, "sensor": sensor}
+    counts = {"particles": len(estimate.cloud), "relocations": estimate.relocations}
+    return {**row, **counts, "state": estimate.state, "sensor": sensor}
 
 
 def _review(figures: Mapping[str, Any], recording: Recording, truth: Trajectory | None) -> None:

@@ -45,6 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the largest mean divergence from the reference; 0.25 is a good start",
     )
     parser.add_argument(
+        "--max-missed",
+        type=_share,
+        default=Goal.max_missed,
+        metavar="SHARE",
+        help=f"the largest mean share of the reference that is missed (default: {Goal.max_missed})",
+    )
+    parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help=f"receives {', '.join(report.FILES)}"
     )
     search = parser.add_argument_group("the search")
@@ -86,6 +93,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.rules,
         arguments.seeds,
         arguments.seed,
+        arguments.max_missed,
     )
     recording = open_recording(arguments.recording, inputs)
     grid_map = options.chosen_map(arguments, recording)
@@ -115,6 +123,13 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"Parameters: {arguments.out / report.PARAMETERS}")
     print(f"Report: {arguments.out / 'report.html'}")
     return 0 if tuning.winner else 1
+
+
+def _share(text: str) -> float:
+    share = options.number(0, strict=True)(text)
+    if share > 1:
+        raise argparse.ArgumentTypeError(f"must be a share of at most 1, not {text}")
+    return share
 
 
 def _rules(text: str) -> tuple[str, ...]:

@@ -31,7 +31,10 @@ class Metric:
     periods: Floats
 
     def apply(self, states: Floats) -> Floats:
-        points: Floats = (states - self.origin) @ self.matrix
+        return self.wrapped((states - self.origin) @ self.matrix)
+
+    def wrapped(self, points: Floats) -> Floats:
+        """Bring mapped points, shape (N, d), into the periods, in place."""
         for axis in np.flatnonzero(self.periods):
             points[:, axis] = modulo(points[:, axis], self.periods[axis])
         return points

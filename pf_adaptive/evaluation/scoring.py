@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from pf_adaptive.divergence.common_form import merge_copies
-from pf_adaptive.divergence.knn import Divergence, knn_divergence
+from pf_adaptive.divergence.knn import Assessment, assess, knn_kld
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.filtering.resampling import thin
 from pf_adaptive.localization.pose import POSE_NAMES
+from pf_adaptive.reports.track import position_names
 
 RESOLUTION = 0.05  # Nats. The estimator cannot tell smaller divergences apart.
+_DOUBTS = 3
 _MAX_POINTS = 20_000
 _MAX_POINTS_IN_HALVES = 8_000
 
@@ -20,10 +22,19 @@ def manageable(cloud: Cloud) -> Cloud:
     return thin(cloud, _MAX_POINTS, np.random.default_rng(0))
 
 
-def divergence(reference: Cloud, other: Cloud) -> Divergence:
+def assessment(reference: Cloud, other: Cloud) -> Assessment:
     """Estimate D(reference ‖ other) in the dimensions that both clouds have."""
     shared = [name for name in reference.names if name in other.names]
-    return knn_divergence(_marginal(reference, shared), _marginal(other, shared))
+    return assess(_marginal(reference, shared), _marginal(other, shared))
+
+
+def ranking_score(found: Assessment, size: float) -> float:
+    """Return the nats by which a cloud of effective ``size`` is ranked.
+
+    Neighbours flatter a narrow cloud, and the more so the smaller it is; the fits do not. Their
+    figure is uncertain by about 1/√size of itself, and that doubt goes against the cloud.
+    """
+    return max(found.divergence.kld, found.fitted_kld, 0.0) * (1 + _DOUBTS / math.sqrt(size))
 
 
 def halves_divergence(cloud: Cloud) -> float:
@@ -34,7 +45,7 @@ def halves_divergence(cloud: Cloud) -> float:
         return math.nan
     halves = np.array_split(rng.permutation(len(cloud)), 2)
     first, second = (Cloud(cloud.states[i], cloud.log_weights[i], cloud.names) for i in halves)
-    return knn_divergence(first, second).kld
+    return knn_kld(first, second)
 
 
 def effective_size(cloud: Cloud) -> float:
@@ -47,6 +58,12 @@ def offset(reference: Cloud, other: Cloud) -> float:
     if not reference.names == other.names == POSE_NAMES:
         return math.nan
     return math.dist(*(cloud.weights @ cloud.states[:, :2] for cloud in (reference, other)))
+
+
+def spread(cloud: Cloud) -> float:
+    """Return the root mean square distance from the mean, in the dimensions that errors have."""
+    states = cloud.states[:, [cloud.names.index(name) for name in position_names(cloud.names)]]
+    return math.sqrt((cloud.weights @ np.square(states - cloud.weights @ states)).sum())
 
 
 def _marginal(cloud: Cloud, names: list[str]) -> Cloud:

@@ -15,6 +15,7 @@ from pf_adaptive.formats.output import whole_file
 # One per filter, in order. They stay apart on light and dark ground.
 COLOURS = ("#1fb6e8", "#ff8a2b", "#e85fc4", "#46c46e", "#a184ff", "#e6c229", "#f2555a", "#2ec9b0")
 REFERENCE_COLOUR = "#9aa7bd"
+DOUBT_COLOUR, ALARM_COLOUR = "#e6c229", "#ff4d5e"
 
 # A report loads nothing, and the browser is told to hold it to that.
 _POLICY = (
@@ -104,6 +105,17 @@ def data(identifier: str, value: Any) -> Html:
     return tag("script", Html(text), type="application/json", id=identifier)
 
 
+def scripts(names: Sequence[str], content: Any) -> Html:
+    """Return the drawing code and some more scripts, which share one scope with ``content``."""
+    code = join(map(asset, ["page.js", "axes.js", "plot.js", *names]))
+    return join([data("data", content), tag("script", code)])
+
+
+def canvas(description: str) -> Html:
+    """Return a place for ``scripts`` to draw on."""
+    return tag("canvas", role="img", aria_label=description)
+
+
 def asset(name: str) -> Html:
     """Return a style sheet or script from the ``assets`` folder."""
     folder = resources.files("pf_adaptive.reports") / "assets"
@@ -118,6 +130,21 @@ def number(value: float | None, unit: str = "") -> str:
     whole = isinstance(value, int) or size >= 100
     decimals = 0 if whole else 1 if size >= 10 else 2 if size >= 0.1 else 3
     return f"{round(value, decimals) + 0.0:,.{decimals}f} {unit}".rstrip()
+
+
+def length(metres: float) -> str:
+    return number(100 * metres, "cm") if metres < 1 else number(metres, "m")
+
+
+def percent(share: float | None) -> str:
+    """Write a share so that only none reads as 0%, and only all as 100%."""
+    if share is None or math.isnan(share):
+        return "–"
+    if 0 < share < 0.001:
+        return "<0.1%"
+    if 0 < share < 0.1 or 0.99 < share < 1:
+        return f"{min(100 * share, 99.9):.1f}%"
+    return f"{share:.0%}"
 
 
 def warning(text: str) -> Html:

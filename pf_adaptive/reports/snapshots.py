@@ -13,6 +13,7 @@ from pf_adaptive.filtering.resampling import systematic
 Dots = dict[str, NDArray[np.float32]]
 
 MAX_DOTS = 1500
+_NONE: Mapping[str, Dots] = {}
 _MAX_DIMENSIONS = 12
 _OPENING = 24  # Updates that are all kept: a search changes fastest at its start.
 _WORST_PER_FILTER = 3
@@ -21,11 +22,21 @@ _WORST_APART = 10  # Updates. Nearer ones belong to the same episode.
 
 @dataclass
 class Frame:
-    """The clouds of one moment, by filter. ``ordinal`` counts the reference's updates."""
+    """The clouds of one moment, by filter. ``ordinal`` counts the reference's updates.
+
+    ``missed`` holds the points that are marked as each filter's faults.
+    """
 
     ordinal: int
     time: float
     clouds: dict[str, Dots] = field(default_factory=dict)
+    missed: dict[str, Dots] = field(default_factory=dict)
+
+    def add(self, clouds: Mapping[str, Cloud], missed: Mapping[str, Dots]) -> "Frame":
+        """Take the filters that are not yet in this frame."""
+        self.missed.update({n: part for n, part in missed.items() if n not in self.clouds})
+        self.clouds.update({n: dots(cloud) for n, cloud in clouds.items() if n not in self.clouds})
+        return self
 
 
 class Snapshots:
@@ -35,15 +46,21 @@ class Snapshots:
         self._capacity = capacity
         self._stride = 1
         self._frames: dict[int, Frame] = {}
-        self._last: tuple[int, float, dict[str, Cloud]] | None = None
+        self._last: tuple[int, float, dict[str, Cloud], dict[str, Dots]] | None = None
 
-    def add(self, ordinal: int, time: float, clouds: Mapping[str, Cloud]) -> None:
+    def add(
+        self,
+        ordinal: int,
+        time: float,
+        clouds: Mapping[str, Cloud],
+        missed: Mapping[str, Dots] = _NONE,
+    ) -> None:
         if self._last is None or ordinal > self._last[0]:
-            self._last = ordinal, time, {}
+            self._last = ordinal, time, {}, {}
         if ordinal == self._last[0]:
             self._last[2].update(clouds)
-        frame = self._frames.setdefault(self._slot(ordinal), Frame(ordinal, time))
-        frame.clouds.update({n: dots(c) for n, c in clouds.items() if n not in frame.clouds})
+            self._last[3].update(missed)
+        self._frames.setdefault(self._slot(ordinal), Frame(ordinal, time)).add(clouds, missed)
         while len(self._frames) >= self._capacity:
             self._stride *= 2
             latest_first = sorted(self._frames.items(), reverse=True)
@@ -52,7 +69,7 @@ class Snapshots:
     def frames(self) -> list[Frame]:
         frames = [frame for _, frame in sorted(self._frames.items())]
         if self._last is not None and self._last[0] > frames[-1].ordinal:
-            frames.append(_frame(*self._last))
+            frames.append(Frame(*self._last[:2]).add(*self._last[2:]))
         return frames
 
     def _slot(self, ordinal: int) -> int:
@@ -60,30 +77,32 @@ class Snapshots:
 
 
 class WorstMoments:
-    """Keeps each filter's few largest divergences, one for each episode."""
+    """Keeps each filter's few largest scores, one for each episode."""
 
     def __init__(self) -> None:
         self.by_filter: dict[str, list[tuple[float, Frame]]] = defaultdict(list)
 
     def add(
-        self, name: str, kld: float, ordinal: int, time: float, clouds: Mapping[str, Cloud]
+        self,
+        name: str,
+        score: float,
+        ordinal: int,
+        time: float,
+        clouds: Mapping[str, Cloud],
+        missed: Mapping[str, Dots] = _NONE,
     ) -> None:
         kept = self.by_filter[name]
         apart = [each for each in kept if abs(each[1].ordinal - ordinal) >= _WORST_APART]
         rivals = [each for each in kept if abs(each[1].ordinal - ordinal) < _WORST_APART]
         rivals = rivals or kept[_WORST_PER_FILTER - 1 :]
-        if not np.isnan(kld) and all(kld > worst for worst, _ in rivals):
-            apart.append((kld, _frame(ordinal, time, clouds)))
+        if not np.isnan(score) and all(score > worst for worst, _ in rivals):
+            apart.append((score, Frame(ordinal, time).add(clouds, missed)))
             self.by_filter[name] = sorted(apart, key=lambda each: -each[0])[:_WORST_PER_FILTER]
 
 
-def dots(cloud: Cloud) -> Dots:
+def dots(cloud: Cloud, count: int = MAX_DOTS) -> Dots:
     """Draw points by weight, in random order, so that any first few picture the belief."""
     rng = np.random.default_rng(0)
-    chosen = rng.permutation(systematic(cloud.weights, min(MAX_DOTS, len(cloud)), rng))
+    chosen = rng.permutation(systematic(cloud.weights, min(count, len(cloud)), rng))
     columns = cloud.states[chosen].T.astype(np.float32)
     return dict(zip(cloud.names[:_MAX_DIMENSIONS], columns, strict=False))
-
-
-def _frame(ordinal: int, time: float, clouds: Mapping[str, Cloud]) -> Frame:
-    return Frame(ordinal, time, {name: dots(cloud) for name, cloud in clouds.items()})

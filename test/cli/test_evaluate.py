@@ -106,7 +106,7 @@ def test_a_full_disk_is_named_and_spoils_no_earlier_result(evaluate, tmp_path, c
     evaluate(bag)
     earlier = {each.name: each.read_bytes() for each in Path("out").iterdir()}
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
     try:
         status = main(["evaluate", str(bag), "--topic", "a", "--out", "out"])
     finally:

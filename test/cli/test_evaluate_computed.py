@@ -71,3 +71,12 @@ def test_another_filters_pose_arrays_are_scored(shared_data, tmp_path):
     assert (figures["grade"], figures["peak_particles"]) == ("collapsed", 100)
     assert figures["steps"] > 30
     assert figures["mean_kld"] > 1 > 20 * abs(summary["noise_floor"])
+
+
+def test_a_real_amcl_is_close_to_a_reference_with_its_own_parameters(shared_data, tmp_path):
+    bag = shared_data / "bags/real_amcl"
+    summary = evaluate(bag, tmp_path, "--params", bag / "params.yaml")
+    figures = summary["filters"]["particle_cloud"]
+    assert figures["mean_kld"] == pytest.approx(0.07, abs=0.03)
+    assert (figures["grade"], figures["steps"], figures["at_least"]) == ("close", 43, False)
+    assert "the cloud and not the place" in summary["verdict"]

@@ -29,11 +29,22 @@ def kld(tmp_path, monkeypatch, capsys):
 def test_each_method_finds_the_closed_form(kld, options):
     status, out, _ = kld("reference.csv", "other.csv", "--json", *options)
     result = json.loads(out)
-    assert (status, result["degenerate"]) == (0, False)
+    assert (status, result["degenerate"], result["at_least"]) == (0, False, False)
     assert result["kld"] == pytest.approx(0.5, abs=0.08)
     assert (
         result["stderr"] is None if result["method"] == "histogram" else 0 < result["stderr"] < 0.05
     )
+
+
+@pytest.mark.parametrize(
+    "options", [[], ["--method=nearest-different"], ["--method=histogram", "--bin-size=0.1,9,9"]]
+)
+def test_where_much_is_missed_the_divergence_is_a_lower_bound(kld, options):
+    narrow = np.random.default_rng(1).normal((0, 0, np.pi), (0.02, 0.05, 0.01), (500, 3))
+    np.savetxt("narrow.csv", narrow, "%.6f", ",", header="x,y,yaw", comments="")
+    result = json.loads(kld("reference.csv", "narrow.csv", "--json", *options)[1])
+    assert (result["missed"], result["at_least"]) == (pytest.approx(0.972, abs=0.02), True)
+    assert kld("reference.csv", "narrow.csv", *options)[1].startswith("at least ")
 
 
 def test_it_says_how_the_files_were_read_and_arrays_give_the_same(kld):

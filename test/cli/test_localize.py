@@ -59,6 +59,9 @@ def test_a_bag_with_its_map_needs_only_a_start(localize, capsys):
     rows = steps()
     assert (rows[0]["state"], rows[-1]["state"]) == ("searching", "tracking")
     assert float(rows[-1]["fit"]) > 0.9
+    assert float(rows[-1]["radius"]) == pytest.approx(figures["final_radius"], abs=1e-6)
+    assert int(rows[-1]["relocations"]) == figures["relocations"]
+    assert figures["largest_error"] == pytest.approx(errors.max(), abs=1e-5)
     assert figures["verdict"] in capsys.readouterr().out
     assert figures["verdict"].split(". ")[1] in Path("out/report.html").read_text(encoding="utf-8")
 

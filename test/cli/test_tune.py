@@ -15,7 +15,7 @@ from pf_adaptive.formats.parameter_files import read_parameters
 START = ["--initial-pose", *map(str, TRUTH[0])]
 SMALL = ["--reference-particles", "4000", "--seeds", "2", "--jobs", "1"]
 BOUND = 0.3
-FIGURES = ("phase", "run", "kld", "particles", "cpu_ms")
+FIGURES = ("phase", "run", "kld", "particles", "cpu_ms", "missed")
 
 
 @contextmanager
@@ -68,7 +68,10 @@ def test_the_choice_is_the_cheapest_that_held_and_held_again_on_fresh_seeds():
             [float(r["particles"]) for r in rows if r["phase"] != "confirmation"]
         )
 
-    held = [rows for rows in settings.values() if all(float(r["kld"]) <= BOUND for r in rows)]
+    def holds(row):
+        return float(row["kld"]) <= BOUND and float(row["missed"]) <= 0.05
+
+    held = [rows for rows in settings.values() if all(map(holds, rows))]
     cheapest = min(held, key=cost)
     assert (
         min(map(cost, settings.values())) < cost(cheapest) < summary("tuned")["given"]["particles"]
@@ -90,7 +93,7 @@ def test_the_file_runs_unchanged_in_localize_at_the_promised_cost():
 
 def test_a_bound_that_nothing_meets_is_said_so_and_leaves_no_stale_file(capsys):
     words = ["--rules", "fixed", "-p", "max_particles:=100", "-p", "min_particles:=50"]
-    assert tune("strict", "--max-kld", 100, *words) == 0
+    assert tune("strict", "--max-kld", 100, "--max-missed", 1, *words) == 0
     assert read_parameters("strict/params.yaml")["max_particles"] == 50
     assert tune("strict", "--max-kld", 0.05, *words) == 1
     assert "No setting stays within 0.05 nat" in capsys.readouterr().out
@@ -98,10 +101,18 @@ def test_a_bound_that_nothing_meets_is_said_so_and_leaves_no_stale_file(capsys):
     assert not Path("strict/params.yaml").exists()
 
 
+def test_a_cloud_that_misses_much_is_not_chosen_however_loose_the_bound():
+    assert tune("loose", "--max-kld", 100, "--max-missed", 0.01, "--rules", "fixed") == 0
+    assert summary("loose")["confirmed"]["missed"] <= 0.01
+    assert read_parameters("loose/params.yaml")["max_particles"] > 50
+    assert "misses too much" in Path("loose/report.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
         ("--max-kld 0", "must be above 0"),
+        ("--max-kld 1 --max-missed 5", "a share of at most 1"),
         ("--max-kld 1 --rules kld,amcl", "'amcl' is none of fixed, kld"),
         ("--max-kld 1 --duration 1", "only 6 of the 10 updates"),
         ("--max-kld 1 --reference-particles 30000000", "must be at most"),

@@ -1,4 +1,4 @@
-"""Whether two filters' divergences differ by more than two runs of one filter would."""
+"""Whether two filters' scores differ by more than two runs of one filter would."""
 
 import math
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ class Difference:
     """Two filters, compared over the time that both ran.
 
     Attributes:
-        better: The one with the smaller mean divergence.
+        better: The one with the smaller mean score.
         gap: By how many nats its mean is smaller.
         blocks, blocks_won: Stretches of the run, and those in which ``better`` was closer.
         p_value: After Holm's correction for all pairs; NaN if there were too few steps.
@@ -42,9 +42,9 @@ class Difference:
         return self.p_value < LEVEL
 
 
-def bounded_kld(track: Track) -> Floats:
-    """Return the divergences with a ceiling, so that infinite ones count against a filter."""
-    return np.minimum(track.steps["kld"], _CEILING)
+def scores(track: Track) -> Floats:
+    """Return the ranking's scores with a ceiling, so that infinite ones count against a filter."""
+    return np.minimum(track.steps["score"], _CEILING)
 
 
 def differences(ranked: Sequence[Track]) -> list[Difference]:
@@ -52,7 +52,7 @@ def differences(ranked: Sequence[Track]) -> list[Difference]:
 
     Steps are not independent draws: a cloud inherits its faults from the one before. So the run
     is cut into a few long blocks, and a paired t-test is made on the blocks' means of
-    log max(kld, RESOLUTION). The logarithm keeps a few wild steps from ruling the outcome, and
+    log max(score, RESOLUTION). The logarithm keeps a few wild steps from ruling the outcome, and
     the maximum keeps the estimator's bias, which varies with a cloud's size, from deciding it.
     """
     pairs = list(combinations(ranked, 2))
@@ -62,7 +62,7 @@ def differences(ranked: Sequence[Track]) -> list[Difference]:
         Difference(
             better.name,
             worse.name,
-            float(bounded_kld(worse).mean() - bounded_kld(better).mean()),
+            float(scores(worse).mean() - scores(better).mean()),
             len(lead),
             int((lead > 0).sum()),
             float(p_value),
@@ -86,7 +86,7 @@ def _block_leads(better: Track, worse: Track) -> Floats:
 
 
 def _block_means(track: Track, edges: list[float]) -> Floats:
-    times, values = track.steps["time"], np.log(np.maximum(bounded_kld(track) / RESOLUTION, 1.0))
+    times, values = track.steps["time"], np.log(np.maximum(scores(track) / RESOLUTION, 1.0))
     return np.histogram(times, edges, weights=values)[0] / np.histogram(times, edges)[0]
 
 

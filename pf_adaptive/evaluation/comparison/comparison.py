@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -11,30 +11,41 @@ import numpy as np
 from pf_adaptive.evaluation.comparison.results import Results
 from pf_adaptive.evaluation.comparison.stamp_matching import Pair, Pairer, Repeats, Sample
 from pf_adaptive.evaluation.scoring import (
-    divergence,
+    assessment,
     effective_size,
     halves_divergence,
     manageable,
     offset,
+    ranking_score,
+    spread,
 )
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.pose import POSE_NAMES, Pose
-from pf_adaptive.reports.snapshots import Snapshots, WorstMoments
+from pf_adaptive.reports.snapshots import Snapshots, WorstMoments, dots
 from pf_adaptive.reports.time_series import Columns, Log, interpolated, rows_at
 from pf_adaptive.reports.timeline import Timeline
-from pf_adaptive.reports.track import STATES, Track
+from pf_adaptive.reports.track import STATES, WRONG, Track
 
 _RECENT = 2048  # Rows that a live step looks through.
-_SCORES = ("stamp", "particles", "kld", "stderr", "degenerate")
-_CONTEXT = ("effective_size", "offset", "reference_age")
-_STATUS = ("particles", "update_ms", "fit", "state", *POSE_NAMES)
+_SCORES = ("stamp", "particles", "kld", "stderr", "degenerate", "missed", "at_least", "score")
+_CONTEXT = ("effective_size", "spread", "offset", "reference_age")
+_REPORTED = ("update_ms", "fit", "state", "radius", "relocations")
+_STATUS = ("particles", *_REPORTED, *POSE_NAMES)
+_SPREADS = 3  # A truth so many times a cloud's spread from its estimate lies outside it.
+_MISSED_DOTS = 600  # Marks for a reference that is missed whole.
 _logger = logging.getLogger("pf_adaptive.evaluation")
 
 
 @dataclass(frozen=True)
 class Step:
-    """One scored cloud. Divergences are in nats; ``error`` is NaN where there is no truth."""
+    """One scored cloud. Divergences are in nats; ``error`` is NaN where there is no truth.
+
+    Attributes:
+        missed, at_least: As in ``Divergence``.
+        elsewhere: The truth lies outside the cloud, or the filter says that it is lost.
+        radius, relocations: From the filter's status; NaN without one.
+    """
 
     filter: str
     stamp: float
@@ -44,6 +55,11 @@ class Step:
     noise_floor: float
     particles: int
     error: float
+    missed: float
+    at_least: bool
+    elsewhere: bool
+    radius: float
+    relocations: float
 
 
 def filter_name(topic: str) -> str:
@@ -169,20 +185,24 @@ class Comparison:
                 _logger.warning("The cloud of %r shares no dimension with the reference.", name)
             self._pairer.unpaired[name] += 1
             return None
-        found = divergence(reference.cloud, sample.cloud)
-        scores = {"kld": found.kld, "stderr": found.stderr, "degenerate": found.degenerate}
+        assessed, size = assessment(reference.cloud, sample.cloud), effective_size(sample.cloud)
+        found, score = assessed.divergence, ranking_score(assessed, size)
+        scores = {**asdict(found), "at_least": found.at_least, "score": score}
         if name == self.second_reference:
             self._log(name, sample, scores)
             return None
         context = {
-            "effective_size": effective_size(sample.cloud),
+            "effective_size": size,
             "offset": offset(reference.cloud, sample.cloud),
             "reference_age": sample.time - reference.time,
         }
         self._log(name, sample, scores | context)
         clouds = {self.reference: reference.cloud, name: sample.cloud}
-        self._snapshots.add(reference.ordinal, sample.time, clouds)
-        self._worst.add(name, found.kld, reference.ordinal, sample.time, clouds)
+        missed = {}
+        if assessed.missed_part and (count := round(_MISSED_DOTS * found.missed)):
+            missed[name] = dots(assessed.missed_part, count)
+        self._snapshots.add(reference.ordinal, sample.time, clouds, missed)
+        self._worst.add(name, score, reference.ordinal, sample.time, clouds, missed)
         latest = {key: values[0] for key, values in self._track(name, live=True).steps.items()}
         return Step(
             name,
@@ -193,6 +213,11 @@ class Comparison:
             float(latest["noise_floor"]),
             int(latest["particles"]),
             float(latest["error"]),
+            found.missed,
+            found.at_least,
+            bool(latest["elsewhere"]),
+            float(latest["radius"]),
+            float(latest["relocations"]),
         )
 
     def _log(self, name: str, sample: Sample, scores: Mapping[str, float]) -> None:
@@ -200,7 +225,12 @@ class Comparison:
         if name not in self._scores:
             self._scores[name] = Log(_SCORES + _CONTEXT, self._limit)
             self._means[name] = Log(mean, self._limit)
-        row = {"stamp": sample.stamp, "particles": sample.size, **scores}
+        row = {
+            "stamp": sample.stamp,
+            "particles": sample.size,
+            "spread": spread(sample.cloud),
+            **scores,
+        }
         self._scores[name].append(sample.time, row)
         self._means[name].append(sample.time, mean)
 
@@ -220,11 +250,15 @@ class Comparison:
         status = rows_at(self._status_log(name).read(others), times)
         _prefer(steps, status, ["particles"])
         _prefer(estimate, status, POSE_NAMES)
-        steps.update({key: status[key] for key in ("update_ms", "fit", "state")})
+        steps.update({key: status[key] for key in _REPORTED})
         floors = self._scores[self._floor_source()].read(others)
         steps["noise_floor"] = rows_at(floors, times, math.inf)["kld"]
         truth = interpolated(self._truth.read(others), times) if self._truth else {}
-        return Track.scored(name, steps, estimate, truth)
+        track = Track.scored(name, steps, estimate, truth)
+        near = np.maximum(_SPREADS * steps["spread"], WRONG if "yaw" in estimate else 0.0)
+        track.steps["outside"] = (track.steps["error"] > near).astype(float)
+        track.steps["elsewhere"] = np.maximum(track.steps["outside"], track.in_state("lost"))
+        return track
 
 
 def _column(dimension: str) -> str:

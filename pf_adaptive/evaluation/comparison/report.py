@@ -8,16 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from pf_adaptive.evaluation.comparison._grades import SCALE, collapsed_steps, grade_of
+from pf_adaptive.divergence.coverage import MUCH_MISSED
+from pf_adaptive.evaluation.comparison._grades import SCALE, Grade, collapsed_steps, when_lost
 from pf_adaptive.evaluation.comparison._significance import LEVEL, Difference
-from pf_adaptive.evaluation.comparison.results import Results, figures_of
+from pf_adaptive.evaluation.comparison.results import Results, figures_of, written
 from pf_adaptive.evaluation.scoring import RESOLUTION
 from pf_adaptive.formats.output import write_csv, write_summary
 from pf_adaptive.reports import html
-from pf_adaptive.reports.cloud_player import Chart, Curve, Gallery, Scene, cards, player
-from pf_adaptive.reports.html import Html, number
+from pf_adaptive.reports.cloud_player import cards, player
+from pf_adaptive.reports.html import Html, number, percent
+from pf_adaptive.reports.scene import Chart, Curve, Gallery, Jump, Scene, Shading
 from pf_adaptive.reports.snapshots import Frame
-from pf_adaptive.reports.track import STATES, Track
+from pf_adaptive.reports.time_series import rows_at
+from pf_adaptive.reports.track import Track
 
 _FLOOR = "noise floor"
 _MAX_WORST_MOMENTS = 12
@@ -64,12 +67,16 @@ def warnings_of(results: Results) -> list[str]:
                 f"At {degenerate:,} of {len(track):,} steps of {track.name}, its cloud or the "
                 "reference's had too few distinct points for more than a rough figure."
             )
-    if results.reference:
-        lost = int((results.reference.steps["state"] == STATES.index("lost")).sum())
-        if lost > len(results.reference) / 10:
+    if reference := results.reference:
+        outside = int(reference.steps["outside"].sum())
+        if outside > len(reference) / 10:
             found.append(
-                f"The reference was lost at {lost:,} of {len(results.reference):,} steps. "
-                "Check that the map and the start are right."
+                f"The truth lies outside the reference at {outside:,} of {len(reference):,} steps, "
+                "so to match it is no merit. Check the map, the start and the truth's frame."
+            )
+        elif when := when_lost(reference):
+            found.append(
+                f"The reference was lost {when}. Check that the map and the start are right."
             )
     scored = {track.name: len(track) for track in results.filters}
     for name, count in results.unpaired.items():
@@ -92,10 +99,15 @@ def _findings(results: Results, reference: Track) -> list[Html]:
         paths={} if results.truth else {reference.name: reference.estimate},
         galleries=[_search_gallery(results.frames, search), _worst_gallery(results)],
         opening=search[1] if search else -1,
+        shadings=[_elsewhere(results, reference)],
+        jumps=[jump for track in results.filters for jump in _jumps(track)],
     )
     header, rows = results.overview()
     named = [[html.swatch(row[0], colours[row[0]]), *row[1:]] for row in rows]
-    figures = [(_graded(t), colours[t.name], _card(t, results.unit)) for t in results.ranked]
+    figures = [
+        (_graded(t.name, results.grades[t.name]), colours[t.name], _card(t, results.unit))
+        for t in results.ranked
+    ]
     figures.append(
         (html.join([reference.name]), html.REFERENCE_COLOUR, _reference_card(results, reference))
     )
@@ -104,15 +116,35 @@ def _findings(results: Results, reference: Track) -> list[Html]:
     return [cards(figures), player(scene), ranking]
 
 
-def _graded(track: Track) -> Html:
-    grade = grade_of(track)
-    return html.join([track.name, html.badge(grade.label, grade.kind)])
+def _graded(name: str, grade: Grade) -> Html:
+    return html.join([name, html.badge(grade.label, grade.kind)])
+
+
+def _elsewhere(results: Results, reference: Track) -> Shading:
+    times = reference.steps["time"]
+    flags = [rows_at(track.steps, times, math.inf)["elsewhere"] > 0 for track in results.filters]
+    return Shading("robot elsewhere", html.ALARM_COLOUR, times, np.any(flags, axis=0))
+
+
+def _jumps(track: Track) -> list[Jump]:
+    """Return the steps at which a localizer's count of relocations rose."""
+    if not {"x", "y"} <= track.estimate.keys():
+        return []
+    points = np.column_stack([track.estimate["x"], track.estimate["y"]])
+    after = np.flatnonzero(np.diff(track.steps["relocations"]) > 0) + 1
+    return [
+        Jump(time, math.dist(origin, target), tuple(origin), tuple(target))
+        for time, origin, target in zip(
+            track.steps["time"][after], points[after - 1], points[after], strict=True
+        )
+    ]
 
 
 def _card(track: Track, unit: str) -> dict[str, str]:
     figures = figures_of(track)
     return {
-        "mean divergence": number(figures["mean_kld"], "nat"),
+        "divergence": f"{written(figures, 'mean_kld')} nat",
+        "missed": written(figures, "mean_missed"),
         **_size_and_error(figures, unit),
     }
 
@@ -129,6 +161,8 @@ def _size_and_error(figures: Mapping[str, float], unit: str) -> dict[str, str]:
         shown = {"particles, peak → end": f"{peak:,} → {final:,}"}
     if not math.isnan(figures["final_error"]):
         shown["final error"] = number(figures["final_error"], unit)
+    if figures["relocations"] > 0:
+        shown["relocations"] = number(figures["relocations"])
     return shown
 
 
@@ -138,14 +172,15 @@ def _charts(results: Results, reference: Track) -> list[Chart]:
         return [Curve(track.name, track.steps["time"], track.steps[column]) for track in tracks]
 
     divergences = [Curve(_FLOOR, reference.steps["time"], reference.steps["noise_floor"])] + [
-        Curve(track.name, track.steps["time"], track.steps["kld"], 2 * track.steps["stderr"])
-        for track in results.filters
+        Curve(name, steps["time"], steps["kld"], 2 * steps["stderr"], steps["at_least"])
+        for name, steps in ((track.name, track.steps) for track in results.filters)
     ]
     distances = Chart("Distance from the reference's mean (m)", "log", curves("offset"))
     errors = Chart(f"Error ({results.unit})" if results.unit else "Error", "log", curves("error"))
     return [
         Chart("Particles", "log", curves("particles")),
         Chart("Divergence (nat), noise floor dotted", "asinh", divergences),
+        Chart("Missed share of the reference", "share", curves("missed")),
         errors if results.has_errors else distances,
     ]
 
@@ -175,13 +210,22 @@ def _worst_gallery(results: Results) -> Gallery:
     start = results.frames[0].time
     each = max(1, _MAX_WORST_MOMENTS // len(results.filters))
     moments = [
-        (f"{track.name}: {number(kld, 'nat')} at {frame.time - start:.1f} s", frame)
+        (f"{_moment(track, frame.time)} at {frame.time - start:.1f} s", frame)
         for track in results.ranked
-        for rank, (kld, frame) in enumerate(results.worst.get(track.name, [])[:each])
-        if rank == 0 or kld > RESOLUTION
+        for rank, (score, frame) in enumerate(results.worst.get(track.name, [])[:each])
+        if rank == 0 or score > RESOLUTION
     ]
-    text = "Each filter's largest divergences, over the reference in grey. Click one to go there."
+    text = (
+        "Each filter over the reference in grey. Red crosses mark what it misses. Click one to go "
+        "there."
+    )
     return Gallery("Worst moments", text, moments)
+
+
+def _moment(track: Track, time: float) -> str:
+    step = {key: each[0] for key, each in rows_at(track.steps, np.array([time])).items()}
+    kld = "at least " * bool(step["at_least"]) + number(step["kld"], "nat")
+    return f"{track.name}: {kld}, {percent(step['missed'])} missed,"
 
 
 def _differences(results: Results, colours: Mapping[str, str]) -> Html:
@@ -203,7 +247,7 @@ def _differences(results: Results, colours: Mapping[str, str]) -> Html:
             html.tag("h3", "Which differences are significant"),
             html.paragraph(
                 "Steps depend on those before, so the test compares a few long stretches of the "
-                f"run, at a level of {LEVEL:.0%} for all pairs together. Divergences below "
+                f"run, at a level of {LEVEL:.0%} for all pairs together. Scores below "
                 f"{RESOLUTION} nat count as equal. The test speaks of this "
                 "recording: a filter that loses the robot here may find it with another seed."
             ),
@@ -231,6 +275,8 @@ def _method(results: Results) -> list[str]:
     lines = [
         "The divergence is D(reference ‖ filter), estimated from nearest neighbours. Its band is "
         "± two standard errors. Noise can make it negative.",
+        "The missed share is the reference's weight where the filter's density is under 1% of the "
+        f"reference's. Above {MUCH_MISSED:.0%}, the divergence is only a lower bound, marked ≥.",
         floor,
         "Dots are drawn by weight, so they show the belief and not the number of particles.",
     ]

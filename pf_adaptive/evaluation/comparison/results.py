@@ -1,7 +1,7 @@
 """What a comparison found: figures, ranking, verdict and closing table."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -9,16 +9,19 @@ from typing import Any
 import numpy as np
 
 from pf_adaptive._errors import printable
-from pf_adaptive.evaluation.comparison._grades import grade_of, headline, listed
-from pf_adaptive.evaluation.comparison._significance import Difference, bounded_kld, differences
+from pf_adaptive.divergence.coverage import MUCH_MISSED
+from pf_adaptive.evaluation.comparison._grades import Grade, grade_of, headline, listed
+from pf_adaptive.evaluation.comparison._significance import Difference, differences, scores
 from pf_adaptive.localization.maps.grid import GridMap
-from pf_adaptive.reports.html import number
+from pf_adaptive.reports.html import number, percent
 from pf_adaptive.reports.snapshots import Frame
 from pf_adaptive.reports.time_series import Columns
 from pf_adaptive.reports.track import STATES, Track
 
 _FIGURES = ("particles", "update_ms", "kld", "stderr", "noise_floor", "degenerate")
 _MORE_FIGURES = ("effective_size", "offset", "error", "yaw_error", "fit", "state", "reference_age")
+_COVER = ("missed", "at_least", "score", "elsewhere", "radius", "relocations")
+_FLAGS = ("degenerate", "at_least", "elsewhere")
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Results:
 
     Attributes:
         two_references: The noise floor is from a second run of the reference, not its halves.
-        worst: Each filter's largest divergences, with the clouds at those moments.
+        worst: Each filter's largest scores, with the clouds at those moments.
     """
 
     reference: Track | None
@@ -42,7 +45,12 @@ class Results:
     @cached_property
     def ranked(self) -> list[Track]:
         """The filters, closest to the reference first."""
-        return sorted(self.filters, key=lambda track: bounded_kld(track).mean())
+        return sorted(self.filters, key=lambda track: scores(track).mean())
+
+    @cached_property
+    def grades(self) -> dict[str, Grade]:
+        """By name, in the order of ``ranked``."""
+        return {track.name: grade_of(track, self.reference, self.unit) for track in self.ranked}
 
     @cached_property
     def differences(self) -> list[Difference]:
@@ -68,13 +76,17 @@ class Results:
         if not self.filters:
             return "Nothing was compared: no filter had a cloud at the times of the reference's."
         best = self.ranked[0]
-        score = (
-            f"{number(best.figure('kld'), 'nat')} on average"
-            f" with {best.figure('particles'):,.0f} particles"
+        missed = best.figure("missed")
+        cost = (
+            f"{'at least ' * (missed > MUCH_MISSED)}{number(best.figure('kld'), 'nat')} on average"
+            f" with {best.figure('particles'):,.0f} particles, and misses {percent(missed)} of the "
+            "reference's weight."
         )
         if len(self.filters) == 1:
-            return f"{headline(self.ranked)} It diverges by {score}."
-        return f"{headline(self.ranked)} {best.name} is closest, at {score}. {self._lead()}"
+            sentences = [f"It diverges by {cost}"]
+        else:
+            sentences = [f"{best.name} is closest: it diverges by {cost}", self._lead()]
+        return " ".join([headline(self.grades), *sentences, *self._unchecked()])
 
     def table(self) -> str:
         """Return the figures as plain text, best filter first."""
@@ -90,6 +102,8 @@ class Results:
             "steps": "steps",
             "mean_kld": "mean KLD",
             "median_kld": "median KLD",
+            "mean_missed": "missed",
+            "mean_score": "score",
             "peak_particles": "peak size",
             "final_particles": "final size",
             "mean_update_ms": "ms/update",
@@ -98,7 +112,7 @@ class Results:
         figures = {track.name: figures_of(track) for track in self.ranked}
         if self.reference:
             figures[self.reference.name] = figures_of(self.reference, scored=False)
-        cells = {key: [number(each.get(key)) for each in figures.values()] for key in columns}
+        cells = {key: [written(each, key) for each in figures.values()] for key in columns}
         shown = [key for key in columns if set(cells[key]) != {number(None)}]
         rows = zip(figures, *(cells[key] for key in shown), strict=True)
         return ["filter", *(columns[key] for key in shown)], [list(row) for row in rows]
@@ -108,7 +122,7 @@ class Results:
             "verdict": self.verdict(),
             "ranking": [track.name for track in self.ranked],
             "filters": {
-                track.name: {"grade": grade_of(track).label, **figures_of(track)}
+                track.name: {"grade": self.grades[track.name].label, **figures_of(track)}
                 for track in self.filters
             },
             "reference": self.reference
@@ -124,7 +138,7 @@ class Results:
     def columns(self) -> list[str]:
         """Return the header of ``steps.csv``."""
         dimensions = dict.fromkeys(key for track in self.filters for key in _dimensions(track))
-        return ["stamp", "filter", *dimensions, *_FIGURES, *_MORE_FIGURES]
+        return ["stamp", "filter", *dimensions, *_FIGURES, *_MORE_FIGURES, *_COVER]
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """Yield the rows of ``steps.csv``, one filter after another."""
@@ -135,9 +149,22 @@ class Results:
                 yield row | {
                     "filter": track.name,
                     "particles": int(row["particles"]),
-                    "degenerate": bool(row["degenerate"]),
+                    "relocations": None if np.isnan(count := row["relocations"]) else int(count),
+                    **{flag: bool(row[flag]) for flag in _FLAGS},
                     "state": None if np.isnan(row["state"]) else STATES[int(row["state"])],
                 }
+
+    def _unchecked(self) -> list[str]:
+        """Say where neither a truth nor a filter's own state vouches for its place."""
+        blind = [
+            track.name
+            for track in self.ranked
+            if np.isnan(track.steps["error"]).all() and np.isnan(track.steps["state"]).all()
+        ]
+        if not blind:
+            return []
+        whose = "" if len(blind) == len(self.filters) else f" of {listed(blind)}"
+        return [f"With no truth and no state{whose}, this judges the cloud and not the place."]
 
     def _lead(self) -> str:
         rivals = [each for each in self.differences if each.better == self.ranked[0].name]
@@ -150,8 +177,25 @@ class Results:
 
 
 def figures_of(track: Track, scored: bool = True) -> dict[str, float]:
-    divergences = track.divergence_figures() if scored else {}
-    return {"steps": len(track), **divergences, **track.size_figures(), **track.error_figures()}
+    figures = {**track.size_figures(), **track.error_figures()}
+    if scored:
+        figures = track.divergence_figures() | figures
+        figures["at_least"] = figures["mean_missed"] > MUCH_MISSED
+        figures["mean_score"] = float(scores(track).mean())
+        figures["elsewhere_steps"] = int(track.steps["elsewhere"].sum())
+    figures["median_radius"] = track.figure("radius", np.median)
+    count = track.figure("relocations", np.max)
+    figures["relocations"] = count if math.isnan(count) else int(count)
+    return {"steps": len(track), **figures}
+
+
+def written(figures: Mapping[str, float], key: str) -> str:
+    """Write one of ``figures_of``. A divergence that is only a lower bound is marked so."""
+    statistic, _, figure = key.partition("_")
+    if figure == "missed":
+        return percent(figures.get(key))
+    bound = figure == "kld" and figures.get(f"{statistic}_missed", 0.0) > MUCH_MISSED
+    return "≥" * bound + number(figures.get(key))
 
 
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

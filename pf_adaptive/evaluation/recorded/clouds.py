@@ -67,15 +67,9 @@ def find_clouds(bag: Bag, truth: str | None) -> list[CloudTopic]:
     topics = [topic for topic in bag.topics_of(*CLOUD_TYPES) if topic != truth]
     found = [each for each in (_described(bag, topic) for topic in topics) if each]
     names = [each.name for each in found]
-    found = [
+    return [
         replace(each, name=each.topic) if names.count(each.name) > 1 else each for each in found
     ]
-    if not found:
-        raise InputError(
-            f"The bag {bag.path} has no particle clouds. Record a ParticleCloud, a PoseArray or a "
-            "localizer's ~/particles, or run filters on this bag with 'pf-adaptive tune'."
-        )
-    return found
 
 
 def find_reference(clouds: Sequence[CloudTopic], wanted: str | None) -> CloudTopic | None:

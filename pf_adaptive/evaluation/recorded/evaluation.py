@@ -60,7 +60,7 @@ def usable_truth(bag: Bag, topic: str | None, frame: str) -> str | None:
     if topic is None or frame_of(bag, topic) in ("", frame) or not frame:
         return topic
     bag.notes.add(
-        f"{topic} is in the frame {frame_of(bag, topic)!r:.60} and the clouds in {frame!r:.60}, "
+        f"{topic} is in the frame {frame_of(bag, topic)!r:.60} and the filter in {frame!r:.60}, "
         f"so there is no pose error. If the two coincide, pass --truth-topic {topic}."
     )
     return None

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from pf_adaptive.evaluation.scoring import divergence
+from pf_adaptive.divergence.coverage import MUCH_MISSED
+from pf_adaptive.divergence.knn import knn_kld
 from pf_adaptive.evaluation.tuning.trials import Course, Outcome, run_filter, run_reference
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.localization.pose import Pose
@@ -47,6 +48,7 @@ class Goal:
     rules: Sequence[str] = RULES
     seeds: int = 3
     seed: int = 0
+    max_missed: float = MUCH_MISSED
 
 
 @dataclass
@@ -67,9 +69,15 @@ class Trial:
         dear = figure == "particles" and self.values["sample_size_rule"] == "im_apf"
         return self.mean(figure) * (IM_APF_PRICE if dear else 1)
 
-    def holds(self, max_kld: float) -> bool:
-        """Whether every run so far has kept its mean divergence within the bound."""
-        return all(run.kld <= max_kld for run in (*self.runs, *self.fresh_runs))
+    def worst(self, figure: str) -> float:
+        return float(max(getattr(run, figure) for run in (*self.runs, *self.fresh_runs)))
+
+    def holds(self, goal: Goal) -> bool:
+        """Whether every run so far has kept both of its means within their bounds.
+
+        Where much is missed the divergence reads too low, so alone it would favour small clouds.
+        """
+        return self.worst("kld") <= goal.max_kld and self.worst("missed") <= goal.max_missed
 
 
 @dataclass(frozen=True)
@@ -100,7 +108,7 @@ def tune(sweep: Sweep, course: Course, settings: Settings, goal: Goal) -> Tuning
         for run, kept in enumerate([{*some}, {*some, *fresh}])
     ]
     first, second = sweep.run(run_reference, tasks, "References")
-    floor = np.mean([divergence(first.clouds[i], second.clouds[i]).kld for i in some])
+    floor = np.mean([knn_kld(first.clouds[i], second.clouds[i]) for i in some])
     search = _Search(
         sweep, course, settings, goal, first.clouds, {i: second.clouds[i] for i in fresh}
     )
@@ -188,7 +196,7 @@ class _Search:
     def _next(self, rule: str, cap: int) -> int | None:
         """Return the next rung worth trying on a rule's ladder."""
         ladder = sorted((each for each in self.trials if each.rule == rule), key=lambda t: t.rung)
-        holding = next((each for each in ladder if each.holds(self.goal.max_kld)), None)
+        holding = next((each for each in ladder if each.holds(self.goal)), None)
         below = [each for each in ladder if holding is None or each.rung < holding.rung]
         best = self._cheapest()
         if not below:
@@ -211,7 +219,7 @@ class _Search:
             for each in self.trials
             if each.rule in rules
             and each.values["sample_size_rule"] in self.goal.rules
-            and each.holds(self.goal.max_kld)
+            and each.holds(self.goal)
         ]
         return min(holding, key=lambda each: each.cost(self.goal.cost), default=None)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pf_adaptive._errors import InputError
-from pf_adaptive.evaluation.scoring import divergence, manageable
+from pf_adaptive.evaluation.scoring import assessment, manageable
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.filtering.resampling import thin
 from pf_adaptive.localization.localizer import Estimate, Localizer
@@ -91,11 +91,12 @@ class ReferenceRun:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Means over one run: divergence at the checkpoints (nat), and cost per update."""
+    """Means over a run: divergence (nat) and missed share at checkpoints, and cost per update."""
 
     kld: float
     particles: float
     cpu_ms: float
+    missed: float
 
 
 def run_reference(course: Course, settings: Settings, seed: Seed, kept: list[int]) -> ReferenceRun:
@@ -110,13 +111,14 @@ def run_reference(course: Course, settings: Settings, seed: Seed, kept: list[int
 def run_filter(
     course: Course, settings: Settings, seed: Seed, references: Mapping[int, Cloud]
 ) -> Outcome:
-    klds, particles, seconds = [], 0, 0.0
+    found, particles, seconds = [], 0, 0.0
     for index, (estimate, cpu_time) in enumerate(_estimates(course, settings, seed)):
         particles += len(estimate.cloud)
         seconds += cpu_time
         if index in references:
-            klds.append(divergence(references[index], manageable(estimate.cloud)).kld)
-    return Outcome(float(np.mean(klds)), particles / course.count, 1e3 * seconds / course.count)
+            found.append(assessment(references[index], manageable(estimate.cloud)).divergence)
+    kld, missed = np.mean([(each.kld, each.missed) for each in found], axis=0).tolist()
+    return Outcome(kld, particles / course.count, 1e3 * seconds / course.count, missed)
 
 
 def _estimates(course: Course, settings: Settings, seed: Seed) -> Iterator[tuple[Estimate, float]]:

@@ -1,92 +1,110 @@
-// Draws one frame of the scene: the map, the paths, the clouds and the truth.
+// Draws one frame of the scene: the map, the paths, the clouds, what they miss, and the truth.
 
-function shownClouds(frame) {
-  return [...colours.keys()].filter((name) => frame.clouds.has(name) && !hidden.has(name));
+const mapImage = content.map && Object.assign(new Image(), { src: content.map.source });
+const BINS = 80;
+
+function shown(byName) {
+  return [...colours.keys()].filter((name) => byName.has(name) && !hidden.has(name));
 }
 
-function dotTraces(frame, size) {
-  const names = shownClouds(frame);
+function shownMissed(frame) {
+  return hidden.has(MISSED) ? [] : shown(frame.missed).map((name) => frame.missed.get(name));
+}
+
+function drawDots(plot, frame, size) {
+  const names = shown(frame.clouds);
+  const plane = (cloud) => axes.map((index) => cloud[index]);
+  const backdrop = names.length > 1 && names[0] === underneath && names.shift();
+  if (backdrop) plot.circles(...plane(frame.clouds.get(backdrop)), 0.85 * size, { fill: `${colours.get(backdrop)}38` });
+  for (const part of shownMissed(frame)) plot.crosses(...plane(part), 0.9 * size, { colour: ALARM, width: 1.2 });
   // Clouds take turns, so that the last does not bury the others.
-  const turns = names.length > 1 ? 4 : 1;
-  const traces = [];
+  const turns = 4;
   for (let turn = 0; turn < turns; turn++) {
     for (const name of names) {
-      const backdrop = name === underneath && names.length > 1;
-      if (backdrop && turn > 0) continue;
-      const [x, y] = axes.map((index) =>
-        frame.clouds.get(name)[index].filter((_, i) => backdrop || i % turns === turn)
-      );
-      const scale = backdrop ? 1.7 : frame.clouds.get(name)[0].length <= 200 ? 1.5 : 1;
-      const marker = { color: colours.get(name), size: scale * size, opacity: backdrop ? 0.22 : 0.85 };
-      traces.push({ x, y, marker, mode: "markers", meta: "cloud" });
+      const dots = plane(frame.clouds.get(name));
+      const share = dots.map((values) => values.filter((_, i) => i % turns === turn));
+      plot.circles(...share, (dots[0].length <= 200 ? 0.75 : 0.5) * size, { fill: `${colours.get(name)}d9` });
     }
   }
-  return traces;
 }
 
-function densityTraces(frame, [low, high]) {
-  const width = (high - low) / 80;
-  const x = Array.from({ length: 80 }, (_, bin) => low + (bin + 0.5) * width);
-  return shownClouds(frame).map((name) => {
-    const [values] = frame.clouds.get(name);
-    const y = x.map(() => 0);
-    for (const value of values) {
-      const bin = Math.floor((value - low) / width);
-      if (bin in y) y[bin] += 1 / (values.length * width);
-    }
-    const line = { color: colours.get(name), width: 1.5, shape: "hvh" };
-    return { x, y, line, mode: "lines", fill: "tozeroy", fillcolor: `${line.color}22`, meta: "cloud" };
-  });
+// The corners of a histogram's outline.
+function density(values, [low, high]) {
+  const width = (high - low) / BINS;
+  const heights = new Array(BINS).fill(0);
+  for (const value of values) {
+    const bin = Math.floor((value - low) / width);
+    if (bin in heights) heights[bin] += 1 / (values.length * width);
+  }
+  const edges = Array.from({ length: BINS + 1 }, (_, edge) => low + edge * width);
+  return [edges.flatMap((x) => [x, x]), [0, ...heights.flatMap((y) => [y, y]), 0]];
 }
 
-function pathTraces(frame) {
-  return content.paths.filter((path) => !hidden.has(path.name)).map((path) => {
+function drawDensities(plot, frame, range, height) {
+  const names = shown(frame.clouds);
+  const outlines = names.map((name) => density(frame.clouds.get(name)[0], range));
+  plot.begin(height, linearAxis(range), zeroAxis(outlines.flatMap(([, y]) => y)));
+  plot.grid();
+  names.forEach((name, i) => plot.line(...outlines[i], { colour: colours.get(name), width: 1.5, fill: `${colours.get(name)}22` }));
+  for (const [values] of shownMissed(frame)) {
+    plot.crosses(values, values.map(() => 0.03 * plot.y.high), 3, { colour: ALARM, width: 1.2 });
+  }
+  if (truthOf(frame) && !hidden.has(TRUTH)) plot.upright(truthOf(frame)[0], { colour: "#fff", width: 1.8 });
+}
+
+function drawPaths(plot, frame) {
+  for (const path of content.paths.filter(({ name }) => !hidden.has(name))) {
     const count = path.times.filter((time) => time <= frame.time).length;
-    const [x, y] = axes.map((index) => path.states[index].slice(0, count));
-    const line = path.name === null ? { color: `${INK}99`, dash: "dot" } : { color: `${colours.get(path.name)}bb` };
-    return { x, y, mode: "lines", line: { width: 1.3, ...line } };
-  });
+    const look = path.name === TRUTH ? { colour: `${INK}99`, dotted: true } : { colour: `${colours.get(path.name)}bb` };
+    plot.line(...axes.map((index) => path.states[index].slice(0, count)), { width: 1.3, ...look });
+  }
 }
 
-// Shapes are sized in pixels, so the robot stays visible at any zoom.
-function truthShapes(frame, size) {
-  if (!truthOf(frame) || hidden.has(null)) return [];
+// The robot is sized in pixels, so that it stays visible at any zoom.
+function drawTruth(plot, frame, size) {
+  if (!truthOf(frame) || hidden.has(TRUTH)) return;
   const [x, y] = truthOf(frame);
-  const line = { color: "#fff", width: 1.8 };
-  if (isLine) return [{ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line }];
-  const at = { xsizemode: "pixel", ysizemode: "pixel", xanchor: x, yanchor: y, line };
-  const shapes = [{ ...at, type: "circle", x0: -size, x1: size, y0: -size, y1: size }];
-  if (content.map && frame.heading !== null) {
-    const [cos, sin] = [Math.cos(frame.heading), Math.sin(frame.heading)].map((part) => part * size);
-    shapes.push({ ...at, type: "line", x0: cos, y0: sin, x1: 2 * cos, y1: 2 * sin });
-  }
-  return shapes;
+  const look = { colour: "#fff", width: 1.8 };
+  plot.circles([x], [y], size, look);
+  if (!content.map || frame.heading === null) return;
+  const along = (far) => [plot.across(x) + far * Math.cos(frame.heading), plot.down(y) - far * Math.sin(frame.heading)];
+  plot.stroke([along(size), along(2 * size)], look);
 }
 
-function mapImages() {
-  if (!content.map) return [];
-  const { source, x, y } = content.map;
-  const place = { x: x[0], y: y[1], sizex: x[1] - x[0], sizey: y[1] - y[0] };
-  return [{ source, ...place, xref: "x", yref: "y", sizing: "stretch", layer: "below" }];
+function drawRadius(plot, { pose, radius }) {
+  if (!pose || !radius) return;
+  const pixels = plot.across(pose[0] + radius) - plot.across(pose[0]);
+  plot.circles([pose[0]], [pose[1]], pixels, { colour: INK, width: 1.2, dotted: true });
 }
 
-function drawClouds(plot, frame, ranges, height, dotSize, config = {}) {
-  const bare = Boolean(content.map);
-  const layout = {
-    ...baseLayout(height, bare ? {} : { l: 44, b: 24, t: 8, r: 8 }),
-    xaxis: axis({ range: [...ranges[0]], visible: !bare }),
-    yaxis: axis(isLine ? { rangemode: "tozero" } : { range: [...ranges[1]], visible: !bare }),
-    images: mapImages(),
-    shapes: truthShapes(frame, 2.6 * dotSize),
-    hovermode: false,
-    uirevision: `${ranges}`, // The reader's zoom lasts for as long as our own limits do.
-  };
-  if (content.square && `${axes}` === "0,1") layout.yaxis.scaleanchor = "x";
-  const traces = isLine ? densityTraces(frame, ranges[0]) : [...pathTraces(frame), ...dotTraces(frame, dotSize)];
-  if (bare) {
-    const [across, up] = ranges.map(([low, high]) => high - low);
-    const pixelsPerMetre = Math.min(plot.clientWidth / across, height / up);
-    plot.classList.toggle("enlarged", pixelsPerMetre * content.map.pixel > 2);
+function drawJumps(plot) {
+  for (const { from, to } of content.jumps) plot.arrow(from, to, { colour: ALARM, width: 2 });
+  for (const { from, to, label } of content.jumps.filter((jump) => jump.label)) {
+    const [x, y] = [0, 1].map((side) => (from[side] + to[side]) / 2);
+    plot.text(label, plot.across(x), plot.down(y) - 10, { colour: ALARM, halo: true });
   }
-  Plotly.react(plot, traces, layout, { ...CONFIG, doubleClick: "reset", ...config });
+}
+
+function drawScaleBar(plot) {
+  const metres = roundStep(((plot.x.high - plot.x.low) * 30) / plot.width);
+  const [right, down] = [plot.width - 10, plot.height - 9];
+  const left = right - (plot.across(metres) - plot.across(0));
+  plot.stroke([[left, down - 4], [left, down], [right, down], [right, down - 4]], { colour: INK });
+  plot.text(`${tickLabel(metres)} m`, (left + right) / 2, down - 9, { colour: INK, halo: true });
+}
+
+function cloudPlot(box) {
+  return new Plot(box.querySelector("canvas"), content.map ? {} : { left: 44, bottom: 24, top: 8, right: 8 });
+}
+
+function drawClouds(plot, frame, ranges, height, dotSize) {
+  if (isLine) return drawDensities(plot, frame, ranges[0], height);
+  plot.begin(height, ...ranges.map((range) => linearAxis(range)), content.square && `${axes}` === "0,1");
+  if (content.map) plot.image(mapImage, content.map.x, content.map.y);
+  else plot.grid();
+  drawPaths(plot, frame);
+  drawDots(plot, frame, dotSize);
+  drawRadius(plot, frame);
+  drawTruth(plot, frame, 2.6 * dotSize);
+  if (content.map) drawScaleBar(plot);
 }

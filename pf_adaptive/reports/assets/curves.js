@@ -1,45 +1,41 @@
 // Draws the scene's figures over time, with a cursor at the frame that shows.
 
-function curveTraces(curve, scale) {
-  const color = colours.get(curve.name) || colours.get(underneath);
-  const scaled = (values) => (scale === "asinh" ? values.map(squeezed) : values);
-  const line = { color, width: 1.7, dash: colours.has(curve.name) ? "solid" : "dot" };
-  const common = { x: curve.times, mode: "lines", hoverinfo: "skip", visible: !hidden.has(curve.name) };
-  const edge = (sign) => ({
-    ...common,
-    y: scaled(curve.values.map((value, i) => (value === null ? null : value + sign * curve.margins[i]))),
-    line: { width: 0 },
-  });
-  const band = curve.margins ? [edge(-1), { ...edge(1), fill: "tonexty", fillcolor: `${color}40` }] : [];
-  return [...band, { ...common, y: scaled(curve.values), line, connectgaps: !curve.margins }];
-}
-
+const AXES = { asinh: asinhAxis, log: logAxis, linear: zeroAxis, share: () => linearAxis([-0.02, 1.02]) };
 const charts = [...document.querySelectorAll(".curve")].map((box, index) => ({
   ...content.charts[index],
-  plot: box.querySelector(".plot"),
+  plot: new Plot(box.querySelector("canvas"), { left: 42, right: 14, top: 6, bottom: 24 }),
   readout: box.querySelector(".readout"),
 }));
 
-function drawChart(chart) {
-  const values = chart.curves.flatMap((curve) => curve.values);
-  const makeAxis = { asinh: squeezedAxis, log: logAxis, linear: () => axis({ rangemode: "tozero" }) };
-  const end = content.frames[content.frames.length - 1].time || 1;
-  const layout = {
-    ...baseLayout(150, { l: 48, r: 10, t: 6, b: 24, pad: 4 }),
-    xaxis: axis({ ticksuffix: " s", range: [0, end], fixedrange: true, showgrid: false }),
-    yaxis: { ...makeAxis[chart.scale](values), fixedrange: true },
-    shapes: [{ type: "line", x0: 0, x1: 0, yref: "paper", y0: 0, y1: 1, line: { color: INK, width: 1 } }],
-  };
-  Plotly.react(chart.plot, chart.curves.flatMap((curve) => curveTraces(curve, chart.scale)), layout, CONFIG);
+// A curve that is no cloud's, such as a noise floor, is dotted.
+function curveLook({ name }) {
+  return colours.has(name) ? { colour: colours.get(name), width: 1.7 } : { colour: INK, width: 1.2, dotted: true };
 }
 
-function moveCursor(chart, index) {
-  const time = content.frames[index].time;
-  Plotly.relayout(chart.plot, { "shapes[0].x0": time, "shapes[0].x1": time });
-  const figures = chart.curves.filter((curve) => !hidden.has(curve.name)).map((curve) => {
-    const figure = element("span", formatted(curve.readout[index]), { title: curve.name });
-    figure.style.color = colours.get(curve.name) || colours.get(underneath);
+function drawCurve(plot, curve) {
+  const { times, values, margins } = curve;
+  const look = curveLook(curve);
+  const edge = (sign) => values.map((value, i) => (value === null ? null : value + sign * margins[i]));
+  if (margins) plot.band(times, edge(-1), edge(1), `${look.colour}40`);
+  const known = plot.pixels(times, values).filter(Boolean);
+  // Where there is a band, a gap is an infinite value; elsewhere only an unknown one.
+  plot.stroke(margins ? plot.pixels(times, values) : known, look);
+  if (known.length === 1) plot.circles(times, values, 2.5, { fill: look.colour });
+}
+
+function drawChart({ plot, scale, curves, readout }, index) {
+  const visible = curves.filter((curve) => !hidden.has(curve.name));
+  const values = visible.flatMap((curve) => curve.values).filter((value) => value !== null);
+  plot.begin(150, linearAxis([0, content.end], " s"), AXES[scale](values));
+  plot.grid({ upright: false });
+  for (const { colour, spans } of content.shadings) spans.forEach(([from, to]) => plot.span(from, to, `${colour}44`));
+  for (const { time } of content.jumps) plot.upright(time, { colour: ALARM, width: 1.5 });
+  visible.forEach((curve) => drawCurve(plot, curve));
+  plot.upright(content.frames[index].time, { colour: INK });
+  const figures = visible.map((curve) => {
+    const figure = element("span", (curve.atLeast[index] ? "≥" : "") + formatted(curve.readout[index]), { title: curve.name });
+    figure.style.color = curveLook(curve).colour;
     return figure;
   });
-  chart.readout.replaceChildren(...figures);
+  readout.replaceChildren(...figures);
 }

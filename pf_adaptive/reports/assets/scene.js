@@ -1,7 +1,9 @@
-// The scene of cloud_player.py: its frames, what the reader has chosen to see, and where to look.
+// The player's scene: its frames, what the reader has chosen to see, and where to look.
 
 const colours = new Map(content.colours);
 const underneath = content.colours[0][0];
+// The legend hides clouds by their names, and these two.
+const [TRUTH, MISSED] = [null, Symbol("missed")];
 const hidden = new Set();
 const isLine = content.dimensions.length === 1;
 const axes = [0, isLine ? 0 : 1];
@@ -12,7 +14,9 @@ function unpacked([low, step, text]) {
 }
 
 function decode(frame, earlier) {
-  frame.clouds = new Map(frame.clouds.map(([name, packed]) => [name, packed.map(unpacked)]));
+  for (const kind of ["clouds", "missed"]) {
+    frame[kind] = new Map(frame[kind].map(([name, packed]) => [name, packed.map(unpacked)]));
+  }
   // A filter that skipped this reading still holds its last cloud.
   if (earlier) frame.clouds = new Map([...earlier.clouds, ...frame.clouds]);
 }
@@ -44,8 +48,9 @@ function limits(frames) {
   });
 }
 
-// The truth, or else the dot of the lowest cloud that has most others near it.
+// The estimate, the truth, or else the dot of the lowest cloud that has most others near it.
 function focus(frame, radius) {
+  if (frame.pose) return frame.pose;
   if (truthOf(frame)) return truthOf(frame);
   const [x, y] = frame.clouds.get(underneath).map((values) => values.slice(0, 200));
   const company = x.map((_, i) => x.map((_, j) => j).filter((j) => Math.hypot(x[i] - x[j], y[i] - y[j]) < radius));
@@ -67,8 +72,14 @@ function closeUp(frame) {
   return focus(frame, radius).map((middle) => [middle - radius, middle + radius]);
 }
 
+// A path may leave the map, and that must show.
 function wholeRun() {
-  return content.map ? [content.map.x, content.map.y] : limits(content.frames);
+  if (!content.map) return limits(content.frames);
+  return [content.map.x, content.map.y].map((ends, side) => {
+    const [low, high] = extent([...ends, ...content.paths.flatMap((path) => path.states[side]).filter(Number.isFinite)]);
+    const size = ends[1] - ends[0];
+    return [Math.max(low, ends[0] - size), Math.min(high, ends[1] + size)];
+  });
 }
 
 // The clouds of a moment on enough of the map to know the place.

@@ -1,47 +1,46 @@
-// Draws divergence against each kind of cost, for evaluation/tuning/report.py.
+// Draws the divergence of each setting that was tried against each kind of cost.
 
 const points = content.rules.flatMap((rule) => rule.points);
+const plots = [...document.querySelectorAll(".curve canvas")].map(
+  (canvas) => new Plot(canvas, { left: 56, right: 10, top: 10, bottom: 44 })
+);
 
-function ruleTrace({ colour, points }, cost) {
-  const [low, mean, high] = [0, 1, 2].map((part) => points.map((point) => squeezed(point.klds[part])));
-  return {
-    x: points.map((point) => point.costs[cost]),
-    y: mean,
-    error_y: {
-      array: high.map((value, i) => value - mean[i]),
-      arrayminus: low.map((value, i) => mean[i] - value),
-      color: colour,
-      thickness: 1,
-      width: 3,
-    },
-    text: points.map((point) => `${point.label}: ${formatted(point.klds[1])} nat`),
-    hoverinfo: "text",
-    mode: cost === 0 ? "lines+markers" : "markers", // Times are too noisy to keep a ladder's order.
-    line: { color: colour, width: 2 },
-    marker: { size: 7 },
-  };
+function drawRule(plot, cost, { colour, points }) {
+  const [costs, means] = [points.map((point) => point.costs[cost]), points.map((point) => point.klds[1])];
+  // Times are too noisy to keep a ladder's order.
+  if (cost === 0) plot.line(costs, means, { colour, width: 2 });
+  points.forEach(({ klds: [low, mean, high], missesMuch, chosen }, i) => {
+    plot.line([costs[i], costs[i]], [low, high], { colour });
+    plot.circles([costs[i]], [mean], 3.5, { colour, width: 1.5, fill: missesMuch ? NIGHT : colour });
+    if (chosen) plot.circles([costs[i]], [mean], 10, { colour: "#fff", width: 2 });
+  });
 }
 
-function ringTrace(cost) {
-  const chosen = points.filter((point) => point.chosen);
-  return {
-    x: chosen.map((point) => point.costs[cost]),
-    y: chosen.map((point) => squeezed(point.klds[1])),
-    mode: "markers",
-    marker: { symbol: "circle-open", size: 20, color: "#fff", line: { width: 2 } },
-    hoverinfo: "skip",
-  };
+function draw(plot, cost, pointed = null) {
+  const klds = [content.bound, ...points.flatMap((point) => point.klds)];
+  plot.begin(400, logAxis(points.map((point) => point.costs[cost])), asinhAxis(klds));
+  plot.grid({ titles: [content.costs[cost], "Mean divergence (nat)"] });
+  const [left, bound] = [plot.margins.left, plot.down(content.bound)];
+  plot.stroke([[left, bound], [left + plot.width, bound]], { colour: INK, dotted: true });
+  plot.text(`${content.bound} nat`, left + plot.width - 4, bound - 9, { align: "right", colour: INK });
+  content.rules.forEach((rule) => drawRule(plot, cost, rule));
+  if (!pointed) return;
+  const [across, down] = pixelOf(plot, cost, pointed);
+  const side = across > left + plot.width / 2 ? -1 : 1;
+  plot.text(pointed.label, across + 12 * side, down, { align: side < 0 ? "right" : "left", colour: INK, halo: true });
 }
 
-document.querySelectorAll(".curve").forEach((plot, cost) => {
-  const bound = squeezed(content.bound);
-  const layout = {
-    ...baseLayout(400, { l: 52, r: 10, t: 10, b: 48, pad: 4 }),
-    xaxis: { ...logAxis(points.map((point) => point.costs[cost])), title: { text: content.costs[cost] } },
-    yaxis: { ...squeezedAxis([content.bound, ...points.map((point) => point.klds[2])]), title: { text: "Mean divergence (nat)" } },
-    shapes: [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: bound, y1: bound, line: { color: INK, width: 1, dash: "dot" } }],
-    annotations: [{ text: `${content.bound} nat`, xref: "paper", x: 1, y: bound, yanchor: "bottom", showarrow: false, font: { color: INK } }],
-    hovermode: "closest",
+function pixelOf(plot, cost, point) {
+  return [plot.across(point.costs[cost]), plot.down(point.klds[1])];
+}
+
+plots.forEach((plot, cost) => {
+  plot.canvas.onpointermove = ({ offsetX, offsetY }) => {
+    const gaps = points.map((point) => pixelOf(plot, cost, point)).map(([x, y]) => Math.hypot(x - offsetX, y - offsetY));
+    const least = Math.min(...gaps);
+    draw(plot, cost, least < 20 ? points[gaps.indexOf(least)] : null);
   };
-  Plotly.newPlot(plot, [...content.rules.map((rule) => ruleTrace(rule, cost)), ringTrace(cost)], layout, CONFIG);
 });
+const drawAll = () => plots.forEach((plot, cost) => draw(plot, cost));
+onResize(drawAll);
+drawAll();

@@ -59,7 +59,9 @@ def test_the_order_in_which_topics_arrive_changes_nothing(random):
 def test_a_live_step_holds_the_figures_of_the_files(rng):
     comparison = Comparison()
     comparison.add_truth(1.0, {"x": 3.0, "y": 4.0, "yaw": 3.1})
-    comparison.add_status("a", 1.0, status(yaw=-3.1, particles=77_000, state="tracking"))
+    comparison.add_status(
+        "a", 1.0, status(yaw=-3.1, particles=77_000, state="tracking", radius=0.1, relocations=2)
+    )
     assert comparison.add_cloud("a", 1.0, gaussian(rng, 0)) == []
     (step,) = comparison.add_cloud("reference", 1.0, gaussian(rng, 0))
     (row,) = comparison.results().rows()
@@ -69,6 +71,7 @@ def test_a_live_step_holds_the_figures_of_the_files(rng):
         step.noise_floor,
         "tracking",
     )
+    assert (step.radius, step.relocations) == (row["radius"], row["relocations"]) == (0.1, 2)
     assert row["yaw_error"] == pytest.approx(math.tau - 6.2)
 
 

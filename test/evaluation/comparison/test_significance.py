@@ -10,7 +10,7 @@ from pf_adaptive.reports.track import Track
 
 def track(name, kld, times=None):
     times = np.arange(len(kld), dtype=float) if times is None else times
-    return Track(name, {"time": times, "kld": np.asarray(kld, dtype=float)}, {})
+    return Track(name, {"time": times, "score": np.asarray(kld, dtype=float)}, {})
 
 
 def wandering(rng, level=0.3, steps=150, memory=0.8):

@@ -52,7 +52,7 @@ def prefix(tmp_path_factory):
 def environment(prefix):
     """As after rosdep and colcon: the packages that only pip has cannot be imported."""
     site = next(prefix.rglob("pf_adaptive/__init__.py")).parents[1]
-    for name in ("rosbags", "plotly", "threadpoolctl"):
+    for name in ("rosbags", "threadpoolctl"):
         (site / f"{name}.py").write_text(f"raise ModuleNotFoundError(name={name!r})")
     places = {
         "PYTHONPATH": site,
