@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from pf_adaptive._arrays import Floats
 from pf_adaptive.localization.deskew import Deskewer, travelled, velocity_between
 from pf_adaptive.localization.pose import Pose
-from pf_adaptive.localization.readings import Reading, Scan
+from pf_adaptive.localization.readings import Reading
 from pf_adaptive.sensing._point_clouds import RawCloud
 from pf_adaptive.sensing._robot_frames import RobotFrames
 from pf_adaptive.sensing._scans import RawScan
@@ -54,7 +55,10 @@ class Placer:
             content = waiting.content = self.corrections.scan(scan, mount.planar().yaw)
         if stated is None:
             return content, None
-        motion = self._motion(content, patient)
+        if content.times is None or not content.times.max() > content.times.min():
+            odometry = self.corrections.odometry(stated)
+            return self._deskewer.placed(content, odometry), odometry
+        motion = self._motion(content.stamp, content.times, patient)
         odometry = self.corrections.odometry(stated)
         if motion is None:
             return content, odometry
@@ -63,18 +67,18 @@ class Placer:
         moving = replace(content, to_middle=travelled(mean, middle))
         return self._deskewer.placed(moving, odometry, velocity, acceleration), odometry
 
-    def _motion(self, scan: Scan, patient: bool) -> tuple[Pose, Pose, float] | None:
+    def _motion(
+        self, stamp: float, times: Floats, patient: bool
+    ) -> tuple[Pose, Pose, float] | None:
         """Return odometry's velocity at the stamp, its acceleration, and the sweep's middle (s).
 
         None if they will not be known.
         """
-        if scan.times is None or not scan.times.max() > scan.times.min():
-            return None
-        first, last = float(scan.times.min()), float(scan.times.max())
+        first, last = float(times.min()), float(times.max())
         middle, half = (first + last) / 2, (last - first) / 2
         try:  # The last comes first, as it is the one to wait for.
             end, between, start = (
-                self._frames.odometry(scan.stamp + each) for each in (last, middle, first)
+                self._frames.odometry(stamp + each) for each in (last, middle, first)
             )
         except MissingTransformError as error:
             if patient and not error.expired:

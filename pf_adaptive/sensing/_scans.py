@@ -67,7 +67,7 @@ class RawScan(NamedTuple):
             self.range_max,
             mount.translation[:2],
             self.frame or Scan.sensor,
-            self.time_increment * rays if self.time_increment else None,
+            self.time_increment * rays,
         )
         if np.abs(z).max() <= _LEVEL:
             return scan

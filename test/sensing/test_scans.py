@@ -32,7 +32,7 @@ def test_each_ray_is_placed_at_its_own_time(drive):
     _, readings = assembled(drive.odometry() + drive.scans(Lidar()))
     assert worst_gap(drive, readings) < 1e-3
     assert all(scan.times is None for scan, _ in readings)
-    _, unplaced = assembled(drive.odometry() + drive.scans(Lidar(claimed_pace=0.0)))
+    _, unplaced = assembled(drive.scans(Lidar()), wheel_odometry=False)
     assert worst_gap(drive, unplaced) > 0.2
 
 
@@ -53,6 +53,16 @@ def test_rays_listed_against_time_are_found_out(seed):
         _, readings = assembled(drive.odometry(noise=0.003) + drive.scans(lidar))
         gaps = [gaps_to_walls(scan, drive.pose(scan.stamp)).mean() for scan, _ in readings]
         assert max(gaps[0 if order == 1 else 12 :]) < 0.02
+
+
+@pytest.mark.parametrize(("sweep", "order"), [(0.0, 1), (0.125, 1), (0.125, -1)])
+@pytest.mark.parametrize("pace", [0.0, 3e-5])
+def test_a_sweep_that_claims_next_to_no_time_is_judged_by_its_scans(sweep, order, pace):
+    drive = Drive(spin, 3.0)
+    lidar = Lidar(sweep=sweep, order=order, claimed_pace=pace, time_offset=-sweep / 2, noise=0.005)
+    _, readings = assembled(drive.odometry() + drive.scans(lidar))
+    for scan, _ in readings[12 if sweep else 0 : -1]:
+        assert gaps_to_walls(scan, drive.pose(scan.stamp)).mean() < 0.03
 
 
 @pytest.mark.parametrize("pace", [0.12, 1.3e-3, math.nan, -math.inf])
