@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from pf_adaptive._limits import MAX_PARTICLES
 from pf_adaptive._parameters import ParameterSet, parameter
+from pf_adaptive.simulation.buildings import BUILDINGS
 
 MAX_SEED = 2**31 - 1
 MAX_STEPS = 10_000_000
@@ -31,7 +32,8 @@ class SourceSettings(ParameterSet):
 
 @dataclass(frozen=True)
 class SimulatorSettings(ParameterSet):
-    map_file: str = parameter("", "A `map_server` YAML file to drive in. Empty for the office.")
+    building: str = parameter("office", "The built-in building.", choices=tuple(BUILDINGS))
+    map_file: str = parameter("", "A `map_server` YAML file to drive in, in its place.")
     seed: int = _seed("Picks the start, the route and the noise.")
     steps: int = parameter(150, "Readings, two a second.", minimum=1, maximum=MAX_STEPS)
     lidar: bool = parameter(False, "Publish `scan` as well as `sonar`.")

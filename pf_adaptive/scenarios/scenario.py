@@ -13,6 +13,7 @@ from pf_adaptive.formats.yaml_files import load_yaml
 from pf_adaptive.scenarios.config_folder import config_folder
 from pf_adaptive.scenarios.node_parameters import MAX_SEED, MAX_STEPS
 from pf_adaptive.scenarios.plan import as_text
+from pf_adaptive.simulation.buildings import BUILDINGS
 from pf_adaptive.simulation.filter_settings import REFERENCE_PARTICLES
 
 REFERENCE = "reference"
@@ -50,7 +51,8 @@ class RobotArguments(Arguments):
     """Those of the scenarios that localize a robot."""
 
     recording: str = parameter("", "A bag or CARMEN log to play in place of the simulator.")
-    map: str = parameter("", "A map_server YAML file, in place of the office or the bag's map.")
+    building: str = parameter("office", "Where the simulator drives.", choices=tuple(BUILDINGS))
+    map: str = parameter("", "A map_server YAML file, in place of the building or the bag's map.")
     initial_pose: str = parameter("", "'x y yaw' to start from. Empty for a global start.")
     truth: str = parameter("", "A TUM file with the recording's true poses.")
     start: float = parameter(0.0, "Seconds of the recording to skip.", minimum=0.0)

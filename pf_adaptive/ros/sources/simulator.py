@@ -1,4 +1,4 @@
-"""The simulator node: a robot that runs errands in the office, or on any map."""
+"""The simulator node: a robot that runs errands in a built-in building, or on any map."""
 
 import sys
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from pf_adaptive.ros.sources._robot_source import RobotSource
 from pf_adaptive.scenarios.node_parameters import SimulatorSettings
 from pf_adaptive.scenarios.sensor_layout import Moment, SensorLayout, simulated_sensors
 from pf_adaptive.sensing.sonar_sweeps import Ping
-from pf_adaptive.simulation.office import office_map
+from pf_adaptive.simulation.buildings import BUILDINGS
 from pf_adaptive.simulation.robot import Frame, simulate
 
 
@@ -19,7 +19,7 @@ class Simulator(RobotSource):
     def __init__(self) -> None:
         super().__init__("simulator", SimulatorSettings)
         options = self.settings(SimulatorSettings)
-        grid_map = load_map(options.map_file) if options.map_file else office_map()
+        grid_map = load_map(options.map_file) if options.map_file else BUILDINGS[options.building]()
         rng = np.random.default_rng(options.seed)
         frames = simulate(grid_map, rng, options.steps, options.lidar)
         sensors, count = simulated_sensors(options.lidar), options.steps * (1 + options.lidar)

@@ -32,12 +32,12 @@ from pf_adaptive.scenarios.rviz import View
 from pf_adaptive.scenarios.scenario import REFERENCE, RobotArguments, Scenario
 from pf_adaptive.scenarios.sensor_layout import SensorLayout, simulated_sensors
 from pf_adaptive.sensing.input_settings import InputSettings
+from pf_adaptive.simulation.buildings import BUILDINGS
 from pf_adaptive.simulation.filter_settings import OFFICE_SETTINGS
-from pf_adaptive.simulation.office import office_map
 from pf_adaptive.simulation.robot import STEPS, simulate
 
 _OF_RECORDINGS = ("truth", "start", "duration")
-_OF_SIMULATIONS = ("steps", "lidar")
+_OF_SIMULATIONS = ("steps", "lidar", "building")
 
 
 class _Stage(NamedTuple):
@@ -51,6 +51,9 @@ class _Stage(NamedTuple):
 
 def robot_participants(scenario: Scenario, texts: Mapping[str, str]) -> Participants:
     """``texts`` holds launch arguments, parameters of all filters, and ``filter.parameter``."""
+    if texts.get("recording"):  # What the scenario says of its simulator is then no mistake.
+        idle = {name for name in _OF_SIMULATIONS if texts.get(name) == scenario.arguments.get(name)}
+        texts = {name: text for name, text in texts.items() if name not in idle}
     arguments, for_all, for_one = _sort(texts, [*scenario.filters, REFERENCE])
     try:
         listed = {name: _checked(values) for name, values in scenario.filters.items()}
@@ -109,7 +112,7 @@ def _sort(
         RobotArguments, {name: text for name, text in texts.items() if name in argument_names}
     )
     for name in _OF_SIMULATIONS if arguments.recording else _OF_RECORDINGS:
-        if getattr(arguments, name):
+        if getattr(arguments, name) != getattr(RobotArguments, name):
             mend = "Leave it out, or recording:=" if arguments.recording else "Add recording:=PATH"
             source = "the simulator" if arguments.recording else "a recording"
             raise InputError(f"Argument {name} is for {source}. {mend}.")
@@ -144,11 +147,12 @@ def _start(text: str) -> dict[str, Any]:
 
 
 def _simulator(arguments: RobotArguments) -> _Stage:
-    grid_map = load_map(arguments.map) if arguments.map else office_map()
+    grid_map = load_map(arguments.map) if arguments.map else BUILDINGS[arguments.building]()
     if arguments.map:  # This refuses a map with no room to drive in.
         next(simulate(grid_map, np.random.default_rng(arguments.seed)))
     parameters = {
         "map_file": absolute(arguments.map),
+        "building": arguments.building,
         "seed": arguments.seed,
         "steps": arguments.steps or STEPS,
         "lidar": arguments.lidar,

@@ -5,7 +5,9 @@ import rclpy
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
+from support.nav2_files import map_file
 
+from pf_adaptive import InputError
 from pf_adaptive.cli import _run
 from pf_adaptive.cli._main import main
 from pf_adaptive.scenarios.config_folder import config_folder
@@ -197,3 +199,16 @@ def test_rviz_gets_each_cloud_in_its_own_colour_where_it_can_open(name, tmp_path
     robots = {node.name for node in plan.nodes if node.executable == "localizer"} - {"reference"}
     circles = {each["Topic"]["Value"] for each in displays if each["Class"].endswith("/Marker")}
     assert circles == {f"/{name}/radius_marker" for name in robots}
+
+
+def test_a_scenarios_building_gives_way_to_a_recording(tmp_path):
+    scenario, log = tmp_path / "mine.yaml", tmp_path / "log.clf"
+    scenario.write_text("arguments: {building: corridors, steps: 7}\nfilters: {a: }")
+    log.write_text(FILES["log.clf"])
+    simulator = scenario_plan({"scenario": str(scenario)}).nodes[0]
+    assert (simulator.parameters["building"], simulator.parameters["steps"]) == ("corridors", 7)
+    played = {"scenario": str(scenario), "recording": str(log)}
+    played["map"] = str(map_file(tmp_path, office_map()))
+    assert scenario_plan(played).nodes[0].executable == "player"
+    with pytest.raises(InputError, match="steps is for the simulator"):
+        scenario_plan({**played, "steps": "9"})
