@@ -1,6 +1,7 @@
 """The layout's rules: the order of the folders, the underscore, and where ROS may be imported."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -27,10 +28,15 @@ LAYERS = [
 PACKAGE = Path(pf_adaptive.__file__).parent
 CHECKOUT = Path(__file__).resolve().parents[1]
 SOURCES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__main__.py"})
+KERNELS = sorted([*PACKAGE.rglob("*.pyx"), *PACKAGE.rglob("*.pxd")])
 
 
 def imports(source):
-    for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
+    text = source.read_text(encoding="utf-8")
+    if source in KERNELS:  # Cython's imports are Python's, but for the keyword.
+        lines = re.findall(r"(?m)^(?:from \S+ )?c?import (?:\([^)]*\)|.*)", text)
+        text = "\n".join(lines).replace("cimport", "import")
+    for node in ast.walk(ast.parse(text)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -53,7 +59,7 @@ def test_every_folder_has_its_place():
 def test_imports_go_one_way():
     upward = [
         (source.name, name)
-        for source in SOURCES
+        for source in SOURCES + KERNELS
         for name in imports(source)
         if name.startswith("pf_adaptive.") and rank(name.split(".")[1]) > rank(folder(source))
     ]
@@ -73,7 +79,7 @@ def test_only_the_ros_folder_imports_ros():
 
 
 def may_import(place, name):
-    """Whether code in the package ``place`` may import ``name``. Both are dotted."""
+    """Whether the module ``place`` may import ``name``. Both are dotted."""
     parts, inside = name.split("."), place.split(".")
     return all(
         inside[:depth] == parts[:depth]
@@ -85,12 +91,13 @@ def may_import(place, name):
 @pytest.mark.parametrize(
     ("place", "name", "allowed"),
     [
-        ("a.b", "a.b._c.D", True),
-        ("a.b.inner", "a.b._c.D", True),
-        ("a.other", "a.b.c.D", True),
-        ("a", "a.b._c.D", False),
-        ("a.other", "a.b._c", False),
-        ("a.b", "a.b.c._helper", False),
+        ("a.b.module", "a.b._c.D", True),
+        ("a.b.inner.module", "a.b._c.D", True),
+        ("a.other.module", "a.b.c.D", True),
+        ("a.b.c", "a.b.c._CONSTANT", True),  # A kernel, from its own module.
+        ("a.module", "a.b._c.D", False),
+        ("a.other.module", "a.b._c", False),
+        ("a.b.module", "a.b.c._helper", False),
     ],
 )
 def test_what_the_underscore_means(place, name, allowed):
@@ -99,7 +106,8 @@ def test_what_the_underscore_means(place, name, allowed):
 
 def test_what_begins_with_an_underscore_stays_in_its_folder():
     places = {
-        source: ".".join(source.parent.relative_to(PACKAGE.parent).parts) for source in SOURCES
+        source: ".".join(source.relative_to(PACKAGE.parent).with_suffix("").parts)
+        for source in SOURCES + KERNELS
     }
     for pattern in ("launch/*.py", "examples/*.py", "scripts/nodes/*"):
         places.update(dict.fromkeys(CHECKOUT.glob(pattern), "outside"))
