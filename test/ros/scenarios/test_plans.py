@@ -137,7 +137,7 @@ def test_humble_is_confined_in_its_own_way():
 
 
 _TEXT = st.sampled_from(["", "007", "true", "1e3", "~", "[a]"]) | st.text(
-    st.characters(exclude_categories=["Cs", "Cc", "Zl", "Zp", "Cn"]), max_size=12
+    st.characters().filter(str.isprintable), max_size=12
 )
 _NUMBER = st.floats(-1e30, 1e30, allow_subnormal=False)
 
