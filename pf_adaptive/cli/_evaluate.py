@@ -187,7 +187,7 @@ def _computed(
     except InputError as error:
         other = " Or name a recorded one with --reference-topic." if len(clouds) > 1 else ""
         raise InputError(f"A reference cannot be computed. {error}{other}") from None
-    sensor = [*recording.inputs.scan_topics, *recording.inputs.sonar_topics][0]
+    sensor = [*recording.inputs.lidar_topics, *recording.inputs.sonar_topics][0]
     filters = find_filters(bag, clouds, None, arguments.topics, sensor)
     grid_map = options.chosen_map(arguments, recording)
     start = None
@@ -201,7 +201,7 @@ def _computed(
         )
     large = reference_settings(settings, reference_size(arguments))
     evaluation = against_computed(subject, recording, large, start, arguments.seed)
-    lidar, sonar = bool(recording.inputs.scan_topics), bool(recording.inputs.sonar_topics)
+    lidar, sonar = bool(recording.inputs.lidar_topics), bool(recording.inputs.sonar_topics)
     evaluation.notes.append(model_in_words(arguments, settings, lidar, sonar))
     return evaluation
 

@@ -17,8 +17,8 @@ from pf_adaptive.sensing.transforms import Transform
 
 # As Velodyne, Ouster, Hesai and Livox (two ways) name them, and Autoware's drivers.
 _TIME_FIELDS = ("time", "t", "timestamp", "offset_time", "time_stamp")
-_MOST_POINTS = 15_000  # Of a larger cloud, an even share is used.
-_SECTORS = 1024
+_MOST_POINTS = 10_000  # Of a larger cloud, an even share is used.
+_SECTORS = 720
 _ON_BOARD = 10.0  # Metres from the base within which a frame can be a sensor's.
 _RANGE_MIN, _RANGE_MAX = 0.1, 200.0  # Drivers write a missing return as the point (0, 0, 0).
 _THICKNESS = 0.15  # Metres in range over which points belong to one surface.

@@ -8,6 +8,7 @@ import pytest
 
 from pf_adaptive._errors import InputError
 from pf_adaptive.formats.recordings import open_recording
+from pf_adaptive.sensing.input_settings import InputSettings
 
 LOG = """# CARMEN Logfile
 PARAM robot_frontlaser_offset 0.25 nohost 0
@@ -76,3 +77,12 @@ def test_both_forms_of_the_public_log_agree_and_survive_a_cut(shared_data, tmp_p
     cut = opened(tmp_path, paths[0].read_bytes()[:100_000])
     assert 100 < len(list(cut.readings())) < 200
     assert "cut short" in cut.notes[0]
+
+
+def test_corrections_apply_to_a_log(tmp_path):
+    (tmp_path / "run.clf").write_text(LOG)
+    corrections = {"corrected_frames": ["laser"], "corrections": [-0.1, 0.05, 0.0, 0.1]}
+    inputs = InputSettings(odom_scale=2.0, **corrections)
+    _, (scan, odometry) = open_recording(tmp_path / "run.clf", inputs).readings()
+    assert (scan.stamp, *scan.origin, scan.bearings[2]) == pytest.approx((11.4, 0.3, 0.0, 0.1))
+    assert odometry == pytest.approx((1.9, 2.0, 0.5))

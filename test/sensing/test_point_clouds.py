@@ -115,7 +115,7 @@ def test_a_large_cloud_is_thinned_without_losing_a_direction():
     points, _ = SPIN.cloud(replace(LIDAR, rays=1024, sweep=0.0), TIME, rings=128)
     for ordered in (points, points.reshape(128, 1024, 3).transpose(1, 0, 2).reshape(-1, 3)):
         scan = scan_of(point_cloud(STAMP, ordered))
-        assert np.diff(scan.bearings).max() < math.radians(1.0)
+        assert np.diff(scan.bearings).max() < math.radians(1.3)  # Two of the widest sectors.
         assert np.quantile(gaps_to_walls(scan, SPIN.pose(STAMP)), 0.98) < 0.003
 
 

@@ -103,7 +103,7 @@ def against_computed(
     rng = np.random.default_rng(seed)
     reference = ComputedReference(comparison, recording, grid_map, settings, rng, planned)
     inputs, feed = recording.inputs, subject.feed(comparison)
-    sensors = [*inputs.scan_topics, *inputs.sonar_topics]
+    sensors = [*inputs.lidar_topics, *inputs.sonar_topics]
     feed.drive(reference, sensors)
     if start is None:
         feed.start_with(followed)
