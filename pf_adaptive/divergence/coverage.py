@@ -6,6 +6,7 @@ gets wrong about a bent or heavy-tailed place, it gets wrong for both alike.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,9 @@ _MISSED_BELOW = math.log(0.01)
 _STRAY = 5.0
 # A place with less of the reference's weight gets few points even of a sound cloud.
 _MINOR_PLACE = 0.25
+# A region is not missed if the other cloud has this share of the reference's weight in it. Points
+# count as far out as this quantile of the reference's.
+_BELIED, _BULK = 0.1, 0.995
 # A ball is a hole if it is empty although the fit promises it this many points.
 _HOLE = 15
 _MOST_HOLE_POINTS = 1_000
@@ -61,8 +65,13 @@ def coverage(
     """Compare distinct weighted points, shapes (N, d) and (M, d), in ``metric``'s coordinates."""
     places = Places(metric, p_points, p_weights)
     p, q = places.sort(p_points, p_weights), places.sort(q_points, q_weights)
-    log_ratios = _log_ratios(p, q)
+    p, q = _standardized(p, q)
+    log_ratio = _fitted_log_ratio(p, q)
+    log_ratios = log_ratio(p)
     is_missed = log_ratios < _MISSED_BELOW
+    if is_missed.any():
+        among = q.within(max(_reach(p), math.sqrt(np.quantile(p.squares(), _BULK))))
+        is_missed &= _borne_out(log_ratios, p.weights, log_ratio(among), among.weights)
     holes = _holes(metric, places, log_ratios[places.drawn], q_points, q_weights)
     if holes.any():
         is_missed |= holes[places.nearest_anchors(p_points)]
@@ -72,24 +81,45 @@ def coverage(
     return Coverage(is_missed, float(p_weights @ losses))
 
 
-def _log_ratios(p: Placed, q: Placed) -> Floats:
-    """Return log(q / p) by the fits, at each point of ``p``."""
+def _standardized(p: Placed, q: Placed) -> tuple[Placed, Placed]:
+    """Map both clouds so that in each place the reference's fit is the standard normal."""
     _, _, centre, spread = p.moments()
-    # In units of the reference's fit, which is then the standard normal.
     variances, axes = np.linalg.eigh(spread)
     variances += _RIDGE * (variances.max() or 1.0)
     whitening = axes / np.sqrt(variances)[:, None, :]
-    p, q = p.mapped(centre, whitening), q.mapped(centre, whitening)
-    reach = math.sqrt(centre.shape[1]) + _STRAY
-    p_mass, _, p_mean, p_spread = p.within(reach).moments()
-    q_mass, size, q_mean, q_spread = q.within(reach).moments()
+    return p.mapped(centre, whitening), q.mapped(centre, whitening)
 
+
+def _reach(p: Placed) -> float:
+    return math.sqrt(len(p.offsets)) + _STRAY
+
+
+def _fitted_log_ratio(p: Placed, q: Placed) -> Callable[[Placed], Floats]:
+    """Return log(q / p) by the fits, as a function of standardized points."""
+    p_mass, _, p_mean, p_spread = p.within(_reach(p)).moments()
+    q_mass, size, q_mean, q_spread = q.within(_reach(p)).moments()
     trust = np.where(p_mass < _MINOR_PLACE, _trust(size, q_mean, q_spread), 1.0)
     q_mean = p_mean + trust[:, None] * (q_mean - p_mean)
     q_spread = p_spread + trust[:, None, None] * (q_spread - p_spread)
     with np.errstate(divide="ignore"):
         masses = np.log(q_mass / np.maximum(p_mass, _RIDGE))
-    return masses[p.places] + _log_normal(p, q_mean, q_spread) - _log_normal(p, p_mean, p_spread)
+    return lambda at: (
+        masses[at.places] + _log_normal(at, q_mean, q_spread) - _log_normal(at, p_mean, p_spread)
+    )
+
+
+def _borne_out(
+    at_p: Floats, p_weights: Floats, at_q: Floats, q_weights: Floats
+) -> NDArray[np.bool_]:
+    """Keep the lowest log-ratios, up to where the other cloud's own points belie the fits.
+
+    In heavy tails a small difference between two Gaussians grows into a large ratio.
+    """
+    low = np.flatnonzero(at_p < _MISSED_BELOW)
+    low, q_order = low[np.argsort(at_p[low])], np.argsort(at_q)
+    q_below = np.append(0.0, np.cumsum(q_weights[q_order]))
+    q_there = q_below[np.searchsorted(at_q[q_order], at_p[low], side="right")]
+    return at_p <= at_p[low][q_there <= _BELIED * np.cumsum(p_weights[low])].max(initial=-np.inf)
 
 
 def _trust(size: Floats, mean: Floats, spread: Floats) -> Floats:

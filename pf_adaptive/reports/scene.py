@@ -34,7 +34,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Chart:
-    """Curves on one axis. ``asinh`` is logarithmic but passes zero; ``share`` spans 0 to 1."""
+    """Curves on one axis. ``asinh`` is a log through zero; ``share`` spans at least 0.1."""
 
     title: str
     scale: Literal["linear", "log", "asinh", "share"]

@@ -85,6 +85,9 @@ SOUND = {
     "forty modes": modes([1] * 40, ROOMS),
     "uneven modes": modes(0.7 ** np.arange(12), ROOMS),
     "heavy tails": heavy_tailed,
+    "a core and a halo": lambda rng, n: (
+        rng.normal(0, SIGMAS, (n, 3)) * rng.choice([1] * 9 + [7], (n, 1))
+    ),
     "uniform": everywhere,
 }
 

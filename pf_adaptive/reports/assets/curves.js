@@ -1,6 +1,6 @@
 // Draws the scene's figures over time, with a cursor at the frame that shows.
 
-const AXES = { asinh: asinhAxis, log: logAxis, linear: zeroAxis, share: () => linearAxis([-0.02, 1.02]) };
+const AXES = { asinh: asinhAxis, log: logAxis, linear: zeroAxis, share: (values) => zeroAxis([0.1, ...values]) };
 const charts = [...document.querySelectorAll(".curve")].map((box, index) => ({
   ...content.charts[index],
   plot: new Plot(box.querySelector("canvas"), { left: 42, right: 14, top: 6, bottom: 24 }),
