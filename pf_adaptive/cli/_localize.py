@@ -21,6 +21,7 @@ from pf_adaptive.formats.recordings import Recording
 from pf_adaptive.formats.trajectories import tum_line
 from pf_adaptive.localization.localizer import Estimate
 from pf_adaptive.localization.pose import POSE_NAMES
+from pf_adaptive.reports.html import percent
 from pf_adaptive.reports.track_report import TrackReport, Trajectory
 from pf_adaptive.reports.track_verdict import described
 
@@ -29,7 +30,7 @@ _FILES = ("trajectory.tum", "steps.csv", "summary.json", "report.html")
 _SIGMAS = tuple(f"sigma_{name}" for name in POSE_NAMES)
 _STATUS = ("particles", "update_ms", "fit", "state")
 _COLUMNS = ("stamp", *POSE_NAMES, *_STATUS, *_SIGMAS, "sensor", "radius", "relocations")
-_LEAST_TRACKING = 0.5
+_LEAST_TRACKING = _LEAST_FIT = 0.5
 _SHORT_RUN = 30  # Updates, of which a global search may well take half.
 
 
@@ -94,10 +95,16 @@ def _review(figures: Mapping[str, Any], recording: Recording, truth: Trajectory 
             "laser_min_range and laser_max_range."
         )
     found_late = figures["final_state"] == "tracking" and figures["updates"] < _SHORT_RUN
+    causes = []
     if figures["tracking_share"] < _LEAST_TRACKING and not found_late:
+        causes.append("The robot was not found for most of the run.")
+    if figures["mean_fit"] < _LEAST_FIT and not found_late:
+        causes.append(f"The map explains only {percent(figures['mean_fit'])} of the returns.")
+    if causes:
         _log.warning(
-            "The robot was not found for most of the run. Check that the map shows this place at "
-            "the right resolution, that the sensors' mounts are right, and that the robot moves."
+            "%s Check that the map shows this building at the right resolution, that the "
+            "sensors' mounts are right, and that the robot moves.",
+            " ".join(causes),
         )
     if truth is not None and not figures["scored_poses"]:
         _log.warning(
