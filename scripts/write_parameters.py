@@ -68,6 +68,8 @@ SERVICES = [
 ]
 MONITOR = [
     ("~/FILTER/kld", "out", "std_msgs/Float64", "reliable", "Divergence from the reference (nat)."),
+    ("~/FILTER/missed", "out", "std_msgs/Float64", "reliable", "The reference's uncovered share."),
+    ("~/FILTER/at_least", "out", "std_msgs/Bool", "reliable", "`kld` is only a lower bound."),
     ("~/FILTER/error", "out", "std_msgs/Float64", "reliable", "Distance from the truth, if known."),
     ("~/FILTER/sample_size", "out", "std_msgs/Int64", "reliable", "Particles, before thinning."),
     ("~/markers", "out", "visualization_msgs/MarkerArray", "latched", "The figures, for RViz."),

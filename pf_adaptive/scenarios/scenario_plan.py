@@ -112,7 +112,7 @@ def _recorder(participants: Participants, out: str) -> NodePlan:
         *(
             f"monitor/{name}/{leaf}"
             for name in participants.scored
-            for leaf in ("kld", "error", "sample_size")
+            for leaf in ("kld", "missed", "at_least", "error", "sample_size")
         ),
         "monitor/markers",
         "/diagnostics",

@@ -7,7 +7,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import Point
 from rclpy.node import Node
-from std_msgs.msg import ColorRGBA, Float64, Int64
+from std_msgs.msg import Bool, ColorRGBA, Float64, Int64
 from visualization_msgs.msg import Marker, MarkerArray
 
 from pf_adaptive._errors import InputError
@@ -15,11 +15,19 @@ from pf_adaptive.evaluation.comparison.comparison import Step
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.pose import Pose
+from pf_adaptive.reports.html import percent
 from pf_adaptive.ros._conversions import diagnostics_message, header_message, pose_message
 from pf_adaptive.ros._node import latched, reliable
 from pf_adaptive.ros._subscriptions import wall_timer
 from pf_adaptive.scenarios.rviz import View, cloud_colours
 
+_FIGURES = {
+    "kld": Float64,
+    "missed": Float64,
+    "at_least": Bool,
+    "error": Float64,
+    "sample_size": Int64,
+}
 _BINS = 60
 _CURVE_HEIGHT = 10  # In letters.
 
@@ -47,7 +55,7 @@ class Figures:
         self._topics = {
             (name, figure): node.create_publisher(kind, f"~/{name}/{figure}", reliable(100))
             for name in names
-            for figure, kind in (("kld", Float64), ("error", Float64), ("sample_size", Int64))
+            for figure, kind in _FIGURES.items()
         }
         self._markers = node.create_publisher(MarkerArray, "~/markers", latched())
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", reliable())
@@ -65,7 +73,9 @@ class Figures:
     def publish(self, step: Step) -> None:
         self._latest[step.filter] = step
         self._topics[step.filter, "sample_size"].publish(Int64(data=step.particles))
-        for figure, value in (("kld", step.kld), ("error", step.error)):
+        if math.isfinite(step.kld):
+            self._topics[step.filter, "at_least"].publish(Bool(data=bool(step.at_least)))
+        for figure, value in (("missed", step.missed), ("kld", step.kld), ("error", step.error)):
             if math.isfinite(value):
                 self._topics[step.filter, figure].publish(Float64(data=float(value)))
         markers = [self._text(each) for each in self._latest.values()]
@@ -106,7 +116,8 @@ class Figures:
         message = DiagnosticArray(header=header_message(now))
         for name in self._names:
             step = self._latest.get(name)
-            level = DiagnosticStatus.WARN if not step or step.degenerate else DiagnosticStatus.OK
+            sound = step and not (step.degenerate or step.at_least or step.elsewhere)
+            level = DiagnosticStatus.OK if sound else DiagnosticStatus.WARN
             text = _describe(step) if step else self._waiting_text()
             figures = vars(step) if step else {}
             values = {k: v for k, v in figures.items() if k != "filter" and math.isfinite(v)}
@@ -121,9 +132,15 @@ class Figures:
 def _describe(step: Step) -> str:
     """In ASCII, which is all that RViz's font has."""
     parts = [f"{step.particles:,} particles"]
-    if math.isfinite(step.kld):
+    if step.at_least:
+        parts.append(f"KLD at least {step.kld:.2f} nat")
+    elif math.isfinite(step.kld):
         spread = f" +/- {step.stderr:.2f}" if math.isfinite(step.stderr) else ""
         parts.append(f"KLD {step.kld:.2f}{spread} nat")
+    if math.isfinite(step.missed):
+        parts.append(f"missed {percent(step.missed)}")
+    if step.elsewhere:
+        parts.append("the robot is elsewhere")
     if step.degenerate:
         parts.append("degenerate")
     if math.isfinite(step.error):

@@ -1,5 +1,6 @@
 """The monitor alone, on the clouds that AMCL and Beluga publish."""
 
+import csv
 import json
 import math
 
@@ -8,7 +9,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseArray, PoseStamped, PoseWithCovarianceStamped
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import Float64, Int64
+from std_msgs.msg import Bool, Float64, Int64
 from visualization_msgs.msg import MarkerArray
 
 from pf_adaptive.filtering.cloud import Cloud
@@ -78,6 +79,50 @@ def test_it_scores_late_best_effort_clouds_of_both_types(start_node, probe, inte
     assert node.stop() == 0
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert set(summary["filters"]) == set(topics.values())
+
+
+def test_a_narrow_cloud_is_told_apart_wherever_the_divergence_is_shown(start_node, probe, tmp_path):
+    spreads = {"sound": 1.0, "narrow": 0.1}
+    topics = [f"{name}/particles" for name in spreads]
+    node = start_node(MONITOR, {"filters": topics, "out": str(tmp_path / "out")})
+    heard = {
+        (name, figure): probe.listen(kind, f"monitor/{name}/{figure}")
+        for name in spreads
+        for figure, kind in (("missed", Float64), ("at_least", Bool))
+    }
+    markers = probe.listen(MarkerArray, "monitor/markers", latched())
+    diagnostics = probe.listen(DiagnosticArray, "/diagnostics")
+    clouds = {
+        name: probe.publisher(PointCloud2, f"{name}/particles") for name in ("reference", *spreads)
+    }
+    rng = np.random.default_rng(0)
+    for step in range(1, 1000):
+        for name, publisher in clouds.items():
+            cloud = Cloud(poses(rng, 0) * spreads.get(name, 1.0), names=POSE_NAMES)
+            publisher.publish(cloud_message(header_message(float(step), "map"), cloud))
+        probe.spin(0.1)
+        if all(heard.values()):
+            break
+
+    # Of a Gaussian's weight in three dimensions, 2% lies within 0.4 standard deviations.
+    assert heard["narrow", "missed"][0].data > 0.9
+    assert heard["sound", "missed"][0].data < 0.03
+    assert [heard[name, "at_least"][0].data for name in spreads] == [False, True]
+    diagnostics.clear()
+    sound, narrow = probe.wait(lambda: diagnostics[1:])[0].status
+    texts = {each.ns: each.text for each in markers[-1].markers}
+    for text in (narrow.message, texts["narrow"]):
+        assert "KLD at least" in text
+        assert "missed 9" in text
+    assert "at least" not in sound.message + texts["sound"]
+    assert (sound.level, narrow.level) == (b"\0", b"\1")
+    assert {"missed", "at_least"} < {each.key for each in narrow.values}
+    assert node.stop() == 0
+    with (tmp_path / "out" / "steps.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["filter"] in spreads]
+    bounded = {(row["filter"], row["at_least"].lower() in ("1", "true")) for row in rows}
+    assert bounded == {("sound", False), ("narrow", True)}
+    assert all(float(row["missed"]) > 0.9 for row in rows if row["filter"] == "narrow")
 
 
 def test_it_says_what_it_waits_for_and_outlives_malformed_clouds(start_node, probe):

@@ -21,7 +21,8 @@ def test_a_seed_repeats_a_run_with_or_without_tf(start_run, small, interfaces):
         runs.append(start_run(small, *words, interfaces=with_tf))
         assert runs[-1].finish() == 0
     assert len(runs[0].steps) >= 12  # A sweep and a scan at each step.
-    for key in ("stamp", "particles", "x", "kld"):
+    assert np.isfinite([column(runs[0], "kld", key) for key in ("radius", "relocations")]).all()
+    for key in ("stamp", "particles", "x", "kld", "missed", "radius"):
         first, second = (column(run, "kld", key) for run in runs)
         np.testing.assert_allclose(first, second, atol=1e-4)
 
