@@ -37,7 +37,14 @@ def prefix(tmp_path_factory):
         shutil.copytree(
             CHECKOUT / name, source / name, ignore=shutil.ignore_patterns("__pycache__", "_built")
         )
-    for name in ("setup.py", "package.xml", "pyproject.toml", "MANIFEST.in", "LICENSE"):
+    for name in (
+        "setup.py",
+        "setup.cfg",
+        "package.xml",
+        "pyproject.toml",
+        "MANIFEST.in",
+        "LICENSE",
+    ):
         shutil.copy(CHECKOUT / name, source)
     offline = ["--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"]
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--ignore-installed", *offline]
