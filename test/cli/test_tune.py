@@ -13,7 +13,7 @@ from pf_adaptive.cli._main import main
 from pf_adaptive.formats.parameter_files import read_parameters
 
 START = ["--initial-pose", *map(str, TRUTH[0])]
-SMALL = ["--reference-particles", "4000", "--seeds", "2", "--jobs", "1"]
+SMALL = ["--reference-particles", "1500", "--seeds", "2", "--jobs", "1"]
 BOUND = 0.3
 FIGURES = ("phase", "run", "kld", "particles", "cpu_ms", "missed")
 
