@@ -74,7 +74,8 @@ def interpolated(columns: Columns, times: Floats, max_gap: float = 0.5) -> Colum
     for name, values in columns.items():
         change = values[after] - values[after - 1]
         if name.lower() in ANGLE_NAMES:
-            between = wrap_angle(values[after - 1] + share * wrap_angle(change))
+            with np.errstate(invalid="ignore"):  # NumPy 1.21 warns of NaN.
+                between = wrap_angle(values[after - 1] + share * wrap_angle(change))
         else:
             between = values[after - 1] + share * change
         result[name] = np.where(np.isnan(exact["time"]), between, exact[name])

@@ -48,7 +48,8 @@ class Track:
         if position:
             error = np.linalg.norm([estimate[key] - truth[key] for key in position], axis=0)
         if angles:
-            yaw_error = np.abs(wrap_angle(estimate[angles[0]] - truth[angles[0]]))
+            with np.errstate(invalid="ignore"):  # NumPy 1.21 warns of NaN.
+                yaw_error = np.abs(wrap_angle(estimate[angles[0]] - truth[angles[0]]))
         return cls(name, {**steps, "error": error, "yaw_error": yaw_error}, estimate)
 
     def __len__(self) -> int:

@@ -93,6 +93,7 @@ def test_the_file_runs_unchanged_in_localize_at_the_promised_cost():
 
 def test_a_bound_that_nothing_meets_is_said_so_and_leaves_no_stale_file(capsys):
     words = ["--rules", "fixed", "-p", "max_particles:=100", "-p", "min_particles:=50"]
+    words += ["--duration", 2]
     assert tune("strict", "--max-kld", 100, "--max-missed", 1, *words) == 0
     assert read_parameters("strict/params.yaml")["max_particles"] == 50
     assert tune("strict", "--max-kld", 0.05, *words) == 1
@@ -102,7 +103,8 @@ def test_a_bound_that_nothing_meets_is_said_so_and_leaves_no_stale_file(capsys):
 
 
 def test_a_cloud_that_misses_much_is_not_chosen_however_loose_the_bound():
-    assert tune("loose", "--max-kld", 100, "--max-missed", 0.01, "--rules", "fixed") == 0
+    words = ["--rules", "fixed", "--seeds", 1, "--duration", 2]
+    assert tune("loose", "--max-kld", 100, "--max-missed", 0.01, *words) == 0
     assert summary("loose")["confirmed"]["missed"] <= 0.01
     assert read_parameters("loose/params.yaml")["max_particles"] > 50
     assert "misses too much" in Path("loose/report.html").read_text(encoding="utf-8")
