@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+# Points or directions in the plane, as x + iy.
+Points = NDArray[np.complex128]
 Indices = NDArray[np.int64]
 
 _Angle = TypeVar("_Angle", float, Floats)

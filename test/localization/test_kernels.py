@@ -12,8 +12,7 @@ from pf_adaptive.localization import Pose, Settings, SonarSweep
 from pf_adaptive.localization._fast_math import standard_normals
 from pf_adaptive.localization.maps.distance_field import DistanceField
 from pf_adaptive.localization.maps.ray_casting import RayCaster
-from pf_adaptive.localization.matching.scan_to_map import match_scan
-from pf_adaptive.localization.matching.search import _best_poses, _offsets, coarse_map
+from pf_adaptive.localization.matching.search import _best_poses, coarse_map
 from pf_adaptive.localization.models.lidar import Beams, tempered_log_likelihood
 from pf_adaptive.localization.models.motion import sample_motion
 from pf_adaptive.localization.models.sonar import SonarLikelihood
@@ -126,19 +125,8 @@ def test_clusters_of_very_many_bins(side):
     assert compiled.share == pytest.approx(fallback.share)
 
 
-@given(seeds)
-def test_scan_matching(seed):
-    rng = np.random.default_rng(seed)
-    scan = scan_from(HALL, Pose(2, 2, 1))
-    scan.ranges[:] += rng.normal(0, 0.02, 180)
-    start = ORIGIN.compose(Pose(*rng.normal((2, 2, 1), (0.05, 0.05, 0.01))))
-    compiled, plain = both(lambda: match_scan(MAP, Beams(scan, Settings()), start))
-    assert compiled.pose == pytest.approx(plain.pose, abs=1e-3)
-    assert compiled.fit == pytest.approx(plain.fit, abs=0.01)
-
-
 def test_coarse_search():
     coarse = coarse_map(MAP)
-    offsets = _offsets(Beams(scan_from(HALL, Pose(2, 2, 1)), Settings()).points(60), coarse)
-    compiled, plain = both(lambda: _best_poses(coarse, coarse.all_runs, offsets, 500))
+    offsets = coarse.offsets(Beams(scan_from(HALL, Pose(2, 2, 1)), Settings()).points(60))
+    compiled, plain = both(lambda: _best_poses(coarse, offsets, 500))
     assert np.array_equal(compiled, plain)

@@ -78,7 +78,8 @@ def test_the_search_samples_the_posterior_of_plain_global_sampling():
         for matching in (False, True)
     )
     assert searched.cloud.mean() == pytest.approx(plain.cloud.mean(), abs=0.02)
-    assert searched.covariance.diagonal() == pytest.approx(plain.covariance.diagonal(), rel=0.2)
+    spreads = [heaviest_cluster(each.cloud).covariance.diagonal() for each in (searched, plain)]
+    assert spreads[0] == pytest.approx(spreads[1], rel=0.2)
 
 
 def test_a_seed_repeats_a_run_whatever_the_threads():

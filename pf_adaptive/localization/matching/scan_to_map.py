@@ -1,110 +1,148 @@
-"""Refines one pose against the map, and says how well the scan fits there."""
+"""Refines a pose against the map, and says how well the scan fits there."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pf_adaptive._arrays import wrap_angle
+from pf_adaptive._arrays import Floats, Points, wrap_angle
 from pf_adaptive._compiled import kernel
 from pf_adaptive.localization._fast_math import Singles
-from pf_adaptive.localization.maps.distance_field import (
-    Frame,
-    Squares,
-    surface_distances,
-    to_cells,
-)
+from pf_adaptive.localization.covariance import Covariance
+from pf_adaptive.localization.maps.distance_field import Frame, Squares, surface_distances, to_cells
 from pf_adaptive.localization.maps.grid import GridMap
+from pf_adaptive.localization.matching._descent import FITTING_WEIGHT, Pairs, Schedule, descend
+from pf_adaptive.localization.matching.patches import Patches
 from pf_adaptive.localization.models.lidar import Beams, hit_sigma
 from pf_adaptive.localization.pose import Pose
 
-_POINTS = 400
-_FITTING_SIGMAS = 1.5
-# The width of the robust loss at each iteration, in σ of a hit: wide to pull in, narrow to settle.
-_WIDTHS = np.array([2.0, 1.5, 1.0, 0.7, 0.5, 0.5, 0.5, 0.5])
-# A prior holds the pose where the scan does not, as along a corridor: its σ in metres and
-# radians, and the number of independent points that the scan counts for against it.
-_PRIOR_XY, _PRIOR_YAW, _INDEPENDENT_POINTS = 0.1, 0.1, 30.0
-_SAME_XY, _SAME_YAW = 0.15, 0.1
-_CORNERS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])[:, :, None]
+# A match finds its pose from about this far (m, rad).
+BASIN = Covariance.round(0.15, 0.05)
+_FIT_POINTS, _FITTING_SIGMAS = 400, 1.5
+# A mapped surface stands within this distance (m) of the real one, or within half a cell.
+_SURFACE_SIGMA = 0.03
+# Furniture stands about this far (m) from a wall, and may be taken for it.
+_CHANCE_SIGMA = 0.3
+_LEAST_PATCHES = 0.5
+# The robust loss's widths, in σ of a hit: wide to pull in, narrow to settle.
+_WIDE, _NARROW = 2.0, 0.5
+# The iterations for a whole view, and for a scan that adds a little to the last.
+_ITERATIONS, _FEWEST_ITERATIONS = 5, 3
 
 
 class Match(NamedTuple):
-    """A pose, and the share of returns that end within 1.5 σ (15 cm) of an obstacle there."""
+    """A pose with its covariance, and how the patches lie against the map.
+
+    Attributes:
+        fit: The share of them within 1.5 σ (15 cm) of a surface.
+        standoff: Their mean distance (m) in front of where their surfaces were taken to be.
+        scatter: The RMS of that distance.
+    """
 
     pose: Pose
+    covariance: Covariance
     fit: float
+    standoff: float
+    scatter: float
 
 
-def match_scan(grid_map: GridMap, beams: Beams, start: Pose, refine: bool = True) -> Match:
-    """Minimise Σ d² / (d² + width²) over the end points' distances d to obstacles."""
-    field = surface_distances(grid_map)
-    columns, rows, turn, fit = _descend(
-        beams.points(_POINTS),
-        (float(start.x), float(start.y), float(start.yaw)),
-        field.frame,
-        field.squares,
-        field.resolution,
-        hit_sigma(grid_map) / field.resolution,
-        len(_WIDTHS) if refine else 0,
+def match_to_map(
+    grid_map: GridMap,
+    patches: Patches,
+    mean: Pose,
+    covariance: Covariance,
+    start: Pose | None = None,
+    weight: float = 1.0,
+    new: float = 1.0,
+    face: float = 0.0,
+) -> Match:
+    """Correct a Gaussian belief by a scan.
+
+    Args:
+        start: Where to begin, if not at the ``mean``.
+        weight: How far the scan's noise is independent of what the belief holds, from 0 to 1.
+        new: The share of the view that is new, and so may fit by chance in a new way.
+        face: Metres by which surfaces stand in front of the centres of their cells.
+    """
+    field, sigma = surface_distances(grid_map), hit_sigma(grid_map)
+    schedule = Schedule(
+        _WIDE * sigma,
+        _NARROW * sigma,
+        _ITERATIONS if weight == 1 else _FEWEST_ITERATIONS,
+        weight * patches.worth,
+        max(_SURFACE_SIGMA, grid_map.resolution / 2),
+        _CHANCE_SIGMA * math.sqrt(weight / new),
+        _LEAST_PATCHES,
     )
-    cos, sin = field.frame[3] * field.resolution**2, field.frame[4] * field.resolution**2
-    x, y = start.x + cos * columns - sin * rows, start.y + sin * columns + cos * rows
-    return Match(Pose(x, y, wrap_angle(start.yaw + turn)), fit)
+    (x, y, yaw), posterior, fit, standoff, scatter = _match(
+        patches.rows, field.frame, field.squares, face, start or mean, mean, covariance, schedule
+    )
+    return Match(Pose(x, y, wrap_angle(yaw)), Covariance(*posterior), fit, standoff, scatter)
 
 
-def distinct_matches(
-    grid_map: GridMap, beams: Beams, starts: Sequence[Pose], known: Sequence[Match] = ()
-) -> dict[int, Match]:
-    """Match from each start, and keep by its index the first to reach each new place."""
-    matches: dict[int, Match] = {}
-    places = [each.pose for each in known]
-    for index, start in enumerate(starts):
-        found = match_scan(grid_map, beams, start)
-        x, y, yaw = found.pose
-        if not any(
-            math.hypot(x - other_x, y - other_y) < _SAME_XY
-            and abs(wrap_angle(yaw - other_yaw)) < _SAME_YAW
-            for other_x, other_y, other_yaw in places
-        ):
-            matches[index] = found
-            places.append(found.pose)
-    return matches
+def scan_fit(grid_map: GridMap, beams: Beams, pose: Pose) -> float:
+    """Return the share of returns that end within 1.5 σ (15 cm) of an obstacle; 0 without any."""
+    if not beams.count:
+        return 0.0
+    field, limit = surface_distances(grid_map), _FITTING_SIGMAS * hit_sigma(grid_map)
+    stride = math.ceil(beams.count / _FIT_POINTS)
+    near = _count_near(beams.ends, beams.count, stride, pose, field.frame, field.squares, limit)
+    return near / math.ceil(beams.count / stride)
+
+
+def _distances(ends: Points, frame: Frame, squares: Squares) -> tuple[Floats, Points]:
+    """Return the bilinear distance (m) under map-frame points, and its slope."""
+    # Distances belong to cell centres.
+    places = np.array(to_cells(frame, ends.real, ends.imag)) - 0.5
+    left, low = cells = np.clip(places, 0, np.array(squares.shape[::-1])[:, None] - 2).astype(int)
+    part_x, part_y = np.clip(places - cells, 0.0, 1.0)
+    a, b, c, d = (np.sqrt(squares[low + i, left + j], dtype=float) for i in (0, 1) for j in (0, 1))
+    slope_x, slope_y = b - a + part_y * (d - c - b + a), c - a + part_x * (d - c - b + a)
+    gaps = (a + part_x * (b - a) + part_y * slope_y) / math.hypot(frame[3], frame[4])
+    return gaps, (slope_x + 1j * slope_y) * cmath.exp(1j * frame[2])
 
 
 @kernel
-def _descend(
-    points: Singles,
-    start: tuple[float, float, float],
+def _match(
+    rows: Floats,
     frame: Frame,
     squares: Squares,
-    resolution: float,
-    sigma: float,
-    iterations: int,
-) -> tuple[float, float, float, float]:
-    """Gauss–Newton. Returns the shift in columns, rows and radians, and the fit. σ is in cells."""
-    origin = np.array(to_cells(frame, np.array([start[0]]), np.array([start[1]]))) - 0.5
-    last = np.array(squares.shape[::-1])[:, None] - 2
-    prior = np.array([_PRIOR_XY / resolution, _PRIOR_XY / resolution, _PRIOR_YAW])
-    stiffness = max(points.shape[1] / _INDEPENDENT_POINTS, 1.0) / prior**2
-    shift = np.zeros(3)
-    for iteration in range(iterations + 1):
-        yaw = start[2] - frame[2] + shift[2]
-        cos, sin = math.cos(yaw) / resolution, math.sin(yaw) / resolution
-        arms = np.array([[cos, -sin], [sin, cos]]) @ points
-        ends = origin + shift[:2, None] + arms
-        left, low = cells = np.clip(ends, 0, last).astype(int)
-        part_x, part_y = np.clip(ends - cells, 0.0, 1.0)
-        a, b, c, d = np.sqrt(squares[low + _CORNERS[0], left + _CORNERS[1]], dtype=float)
-        slope_x = b - a + part_y * (d - c - b + a)
-        slope_y = c - a + part_x * (d - c - b + a)
-        gaps = a + part_x * (b - a) + part_y * slope_y
-        if iteration < iterations:
-            width = sigma * _WIDTHS[iteration]
-            slopes = np.array([slope_x, slope_y, slope_y * arms[0] - slope_x * arms[1]])
-            weighted = slopes * (width / (width**2 + gaps**2)) ** 2
-            curvature = weighted @ slopes.T + np.diag(stiffness)
-            shift -= np.linalg.solve(curvature, weighted @ gaps + stiffness * shift)
-    columns, rows, turn = shift.tolist()
-    return columns, rows, turn, float(np.mean(gaps < _FITTING_SIGMAS * sigma))
+    face: float,
+    start: Pose,
+    mean: Pose,
+    prior: Covariance,
+    schedule: Schedule,
+) -> tuple[Sequence[float], Sequence[float], float, float, float]:
+    """Residuals lie along the scan's normals, since a slanted wall's cells form steps."""
+
+    def pair(pose: Floats) -> Pairs:
+        turn = cmath.exp(1j * pose[2])
+        arms, normals = turn * (rows[:, 0] + 1j * rows[:, 1]), turn * (rows[:, 2] + 1j * rows[:, 3])
+        gaps, slopes = _distances(complex(pose[0], pose[1]) + arms, frame, squares)
+        facing = (slopes.conj() * normals).real / (np.abs(slopes) + 1e-9)
+        return arms, normals, gaps * facing - face, gaps - face * facing
+
+    pose, covariance = descend(pair, start, mean, prior, schedule)
+    _, _, residuals, gaps = pair(pose)
+    weights = (schedule.narrow**2 / (schedule.narrow**2 + gaps**2)) ** 2
+    total = weights.sum() + 1e-9
+    fit = np.count_nonzero(weights >= FITTING_WEIGHT) / max(len(rows), 1)
+    standoff, scatter = weights @ residuals / total, math.sqrt(weights @ residuals**2 / total)
+    return pose.tolist(), covariance, fit, float(standoff), scatter
+
+
+@kernel
+def _count_near(
+    points: Singles,
+    count: int,
+    stride: int,
+    pose: Pose,
+    frame: Frame,
+    squares: Squares,
+    limit: float,
+) -> int:
+    x, y = points[:, :count:stride].astype(float)
+    ends = complex(pose.x, pose.y) + cmath.exp(1j * pose.yaw) * (x + 1j * y)
+    return int(np.count_nonzero(_distances(ends, frame, squares)[0] < limit))

@@ -1,113 +1,111 @@
-from libc.math cimport cos, sin
-from libc.stdint cimport int32_t, uint16_t
+from libc.math cimport cos, sin, sqrt
+from libc.stdint cimport uint16_t
+
 from pf_adaptive._vector_math cimport clamped, clamped_index, sqrtf
 from pf_adaptive.localization.maps.frame cimport Frame, as_frame, column_at, row_at
-import pf_adaptive.localization.matching.scan_to_map as shared
+from pf_adaptive.localization.matching.descent cimport (
+    Descent, Sums, Vector, add, as_vector, begun, no_sums, result, step, weight_of, width_at
+)
+from pf_adaptive.localization.matching.patch cimport Patch, placed
 
-cdef double PRIOR_XY = shared._PRIOR_XY, PRIOR_YAW = shared._PRIOR_YAW
-cdef double INDEPENDENT_POINTS = shared._INDEPENDENT_POINTS, FITTING_SIGMAS = shared._FITTING_SIGMAS
-
-cdef enum:
-    MOST_POINTS = 512
+from pf_adaptive.localization.matching._descent import CONSTANTS
 
 
 cdef struct Field:
+    Frame frame
     const uint16_t *squares
-    int32_t rows, columns
+    Py_ssize_t rows, columns
+    double resolution
 
 
-cdef struct Residuals:
-    int count
-    float[MOST_POINTS] x, y, yaw, gap
+cdef struct Distance:
+    double metres, slope_x, slope_y
 
 
-cdef void find_residuals(
-    const float *x, const float *y, float column, float row, float c, float s, Field field,
-    Residuals *out,
-) nogil:
-    """Find the bilinear distance under each point, and its three slopes."""
-    cdef float[MOST_POINTS] part_x, part_y, near, beside, above, far
-    cdef int32_t[MOST_POINTS] cells
-    cdef int i, count = out.count
-    for i in range(count):
-        end_x, end_y = column + c * x[i] - s * y[i], row + s * x[i] + c * y[i]
-        left, low = clamped_index(end_x, field.columns - 2), clamped_index(end_y, field.rows - 2)
-        part_x[i], part_y[i] = clamped(end_x - left, 1), clamped(end_y - low, 1)
-        cells[i] = low * field.columns + left
-    for i in range(count):
-        cell = field.squares + cells[i]
-        near[i], beside[i] = cell[0], cell[1]
-        above[i], far[i] = cell[field.columns], cell[field.columns + 1]
-    for i in range(count):
-        corner = sqrtf(near[i])
-        across, up = sqrtf(beside[i]) - corner, sqrtf(above[i]) - corner
-        twist = sqrtf(far[i]) - corner - across - up
-        out.x[i], out.y[i] = across + part_y[i] * twist, up + part_x[i] * twist
-        out.gap[i] = corner + part_x[i] * across + part_y[i] * out.y[i]
-        out.yaw[i] = out.y[i] * (c * x[i] - s * y[i]) - out.x[i] * (s * x[i] + c * y[i])
+cdef struct Pair:
+    double residual, gap
 
 
-cdef void normal_equations(Residuals *at, float width, double (*system)[4]) nogil:
-    """Fill ``system`` (3, 4) with Σ weight · slope · (slopes, distance)."""
-    cdef float xx = 0, xy = 0, xt = 0, yy = 0, yt = 0, tt = 0, xd = 0, yd = 0, td = 0
-    cdef int i
-    for i in range(at.count):
-        x, y, t, gap = at.x[i], at.y[i], at.yaw[i], at.gap[i]
-        root = width / (width * width + gap * gap)
-        wx, wy, wt = root * root * x, root * root * y, root * root * t
-        xx, xy, xt, xd = xx + wx * x, xy + wx * y, xt + wx * t, xd + wx * gap
-        yy, yt, yd = yy + wy * y, yt + wy * t, yd + wy * gap
-        tt, td = tt + wt * t, td + wt * gap
-    system[0][0], system[0][1], system[0][2], system[0][3] = xx, xy, xt, xd
-    system[1][0], system[1][1], system[1][2], system[1][3] = xy, yy, yt, yd
-    system[2][0], system[2][1], system[2][2], system[2][3] = xt, yt, tt, td
+cdef inline Field as_field(tuple frame, const uint16_t *squares, shape) except *:
+    cdef Frame grid = as_frame(frame)
+    return Field(grid, squares, shape[0], shape[1], 1 / sqrt(grid.cos**2 + grid.sin**2))
 
 
-cdef void diagonalise(double (*system)[4]) nogil:
-    cdef int pivot, other, entry
-    for pivot in range(3):
-        for other in range(3):
-            factor = 0.0 if other == pivot else system[other][pivot] / system[pivot][pivot]
-            for entry in range(4):
-                system[other][entry] -= factor * system[pivot][entry]
+cdef inline Distance distance_at(const Field *field, double x, double y):
+    """The slope is along the grid's axes."""
+    cdef double column = column_at(field.frame, x, y) - 0.5, row = row_at(field.frame, x, y) - 0.5
+    cdef Py_ssize_t left = clamped_index(column, field.columns - 2)
+    cdef Py_ssize_t low = clamped_index(row, field.rows - 2)
+    cdef const uint16_t *cell = field.squares + low * field.columns + left
+    cdef float part_x = clamped(column - left, 1), part_y = clamped(row - low, 1)
+    cdef float corner = sqrtf(cell[0])
+    cdef float across = sqrtf(cell[1]) - corner, up = sqrtf(cell[field.columns]) - corner
+    cdef float twist = sqrtf(cell[field.columns + 1]) - corner - across - up
+    cdef float slope_y = up + part_x * twist
+    return Distance(
+        (corner + part_x * across + part_y * slope_y) * field.resolution, across + part_y * twist, slope_y
+    )
 
 
-def _descend(
-    object[float, ndim=2, mode="c"] points,
-    tuple start,
+cdef inline Pair paired(const Field *field, Patch patch, double face):
+    cdef Distance found = distance_at(field, patch.x, patch.y)
+    x = field.frame.cos * patch.normal_x + field.frame.sin * patch.normal_y
+    y = field.frame.cos * patch.normal_y - field.frame.sin * patch.normal_x
+    slope = sqrtf(found.slope_x * found.slope_x + found.slope_y * found.slope_y) + 1e-9
+    facing = (found.slope_x * x + found.slope_y * y) * field.resolution / slope
+    return Pair(found.metres * facing - face, found.metres - face * facing)
+
+
+def _match(
+    object[double, ndim=2, mode="c"] rows,
     tuple frame,
     object[uint16_t, ndim=2, mode="c"] squares,
-    double resolution,
-    double sigma,
-    int iterations,
+    double face,
+    start,
+    mean,
+    prior,
+    schedule,
 ):
-    cdef object[double] widths = shared._WIDTHS
-    cdef Frame grid = as_frame(frame)
-    cdef Field field = Field(&squares[0, 0], len(squares), squares.shape[1])
-    # Distances belong to cell centres.
-    cdef double column = column_at(grid, start[0], start[1]) - 0.5
-    cdef double row = row_at(grid, start[0], start[1]) - 0.5, yaw = start[2] - grid.yaw
-    cdef double[3] shift = [0, 0, 0]
-    cdef double[3][4] system
-    cdef int iteration, axis, i, fitting = 0
-    cdef const float *x = &points[0, 0]
-    cdef const float *y = &points[1, 0]
-    cdef Residuals residuals
-    residuals.count = min(points.shape[1], MOST_POINTS)
-    for iteration in range(iterations + 1):
-        c, s = cos(yaw + shift[2]) / resolution, sin(yaw + shift[2]) / resolution
-        find_residuals(x, y, column + shift[0], row + shift[1], c, s, field, &residuals)
-        if iteration == iterations:
-            break
-        normal_equations(&residuals, sigma * widths[iteration], system)
-        for axis in range(3):
-            prior = PRIOR_YAW if axis == 2 else PRIOR_XY / resolution
-            stiffness = max(residuals.count / INDEPENDENT_POINTS, 1.0) / (prior * prior)
-            system[axis][axis] += stiffness
-            system[axis][3] += stiffness * shift[axis]
-        diagonalise(system)
-        for axis in range(3):
-            shift[axis] -= system[axis][3] / system[axis][axis]
-    for i in range(residuals.count):
-        fitting += residuals.gap[i] < FITTING_SIGMAS * sigma
-    return shift[0], shift[1], shift[2], <double>fitting / residuals.count
+    cdef Field field = as_field(frame, &squares[0, 0], squares.shape)
+    cdef Descent descent = begun(start, mean, prior, schedule, CONSTANTS)
+    cdef const Patch *patches = <Patch *>&rows[0, 0]
+    cdef Py_ssize_t index, count = len(rows)
+    cdef double total = 1e-9, residuals = 0, squared = 0, fitting = 0
+    cdef Sums sums
+    cdef Vector pose
+    cdef int iteration
+    for iteration in range(descent.iterations + 1):
+        pose, sums, width = descent.pose, no_sums(), width_at(&descent, iteration)
+        c, s = cos(pose.yaw), sin(pose.yaw)
+        for index in range(count):
+            patch = placed(patches[index], pose.x, pose.y, c, s)
+            pair = paired(&field, patch, face)
+            weight = weight_of(pair.gap * pair.gap, width)
+            if iteration < descent.iterations:
+                add(&sums, &descent, patch, pair.residual, weight)
+            else:
+                total, residuals = total + weight, residuals + weight * pair.residual
+                squared += weight * pair.residual * pair.residual
+                fitting += weight >= descent.fitting_weight
+        if iteration < descent.iterations:
+            step(&descent, &sums)
+    return result(&descent) + (fitting / max(count, 1), residuals / total, sqrt(squared / total))
+
+
+def _count_near(
+    object[float, ndim=2, mode="c"] points,
+    Py_ssize_t count,
+    Py_ssize_t stride,
+    pose,
+    tuple frame,
+    object[uint16_t, ndim=2, mode="c"] squares,
+    double limit,
+):
+    cdef Field field = as_field(frame, &squares[0, 0], squares.shape)
+    cdef Vector base = as_vector(pose)
+    cdef Py_ssize_t index, near = 0
+    cdef double x, y, c = cos(base.yaw), s = sin(base.yaw)
+    for index in range((count + stride - 1) // stride):
+        x, y = points[0, index * stride], points[1, index * stride]
+        near += distance_at(&field, base.x + c * x - s * y, base.y + s * x + c * y).metres < limit
+    return near

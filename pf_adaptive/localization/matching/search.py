@@ -1,14 +1,14 @@
 """Finds the poses that could have seen a scan, by trying every place and heading coarsely."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pf_adaptive._arrays import Floats, Indices, wrap_angle
+from pf_adaptive._arrays import Floats, Indices, Points, wrap_angle
 from pf_adaptive._compiled import kernel
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.filtering.resampling import systematic, thin
@@ -16,6 +16,7 @@ from pf_adaptive.localization._fast_math import Singles
 from pf_adaptive.localization.maps.distance_field import surface_distances
 from pf_adaptive.localization.maps.grid import FREE, GridMap, any_in_blocks
 from pf_adaptive.localization.maps.tables import per_map
+from pf_adaptive.localization.matching.patches import Patches
 from pf_adaptive.localization.models.lidar import (
     INDEPENDENT_BEAMS,
     Beams,
@@ -29,12 +30,11 @@ _Scores = NDArray[np.uint16]
 _SPACING = 0.2
 _REACH = 30.0
 _POINTS = 60
-_HEADING_COUNTS = (72, 360)
+_FEWEST_HEADINGS, _MOST_HEADINGS = 72, 360
 _SCORES_AT_ONCE, _SAMPLE_STRIDE = 4_000_000, 17
 # The coarse cells that a global start draws from, and the fewest draws.
 _MAP_CELLS, _LEAST_DRAWS = 20_000, 100_000
-# The coarse cells that are searched for peaks, and the peaks kept: nearby, and on the whole map.
-_NEARBY_CELLS, _NEARBY_PEAKS = 500, 12
+# The coarse cells that are searched for peaks, and the peaks kept.
 _PEAK_CELLS, _MAP_PEAKS = 5_000, 100
 # Where a cell is tried for a peak, and how far apart two peaks are (m, rad).
 _LATTICE = np.array(list(product((0.25, 0.75), (0.25, 0.75), (1 / 6, 0.5, 5 / 6))))
@@ -53,28 +53,43 @@ class _CoarseMap:
         field = surface_distances(grid_map)
         gains = beam_log_likelihoods(field.levels(), 1.25 * self.side)
         gains -= gains.min()
-        self.nat_per_score = float(gains.max()) / 255
+        self._nat_per_score = float(gains.max()) / 255
         free = any_in_blocks(grid_map.cells == FREE, self.stride)
         centre = field.margin + self.stride // 2
         squares = field.squares[centre :: self.stride, centre :: self.stride]
         squares = squares[: free.shape[0], : free.shape[1]]
+        self.shape = free.shape
         self.free = np.pad(free, self.margin)
         self.scores = np.zeros(self.free.shape, dtype=np.uint8)
         inside = self.scores[self.margin :, self.margin :][: squares.shape[0], : squares.shape[1]]
-        scores = np.rint(gains / self.nat_per_score).astype(np.uint8)
+        scores = np.rint(gains / self._nat_per_score).astype(np.uint8)
         in_free_space = free[: squares.shape[0], : squares.shape[1]]
         inside[:] = np.where(in_free_space, scores[1][squares], scores[0][squares])
-        self.all_runs = self.runs(slice(0, None), slice(0, None))
+        self.runs = self._spans()
 
-    def runs(self, rows: slice, columns: slice) -> Indices:
+    def nat_per_score(self, points: int) -> float:
+        """Return the log-likelihood of one unit in a sum over so many end points."""
+        return min(INDEPENDENT_BEAMS / points, 1.0) * self._nat_per_score
+
+    def offsets(self, points: Singles) -> Indices:
+        """Return the flat offset of each end point within reach, shape (headings, n).
+
+        Headings are so close that most end points move by at most a cell and a half between two.
+        """
+        ends = (points[0] + 1j * points[1])[np.hypot(*points) < _REACH] / self.side
+        typical_range = np.sort(np.abs(ends))[3 * len(ends) // 4] if len(ends) else 0.0
+        headings = int(min(max(math.tau * typical_range / 1.5, _FEWEST_HEADINGS), _MOST_HEADINGS))
+        return flat_cells(ends, headings, self.free.shape[1])
+
+    def _spans(self) -> Indices:
         """Return the flat start and the length of each row's span of free cells, shape (n, 2)."""
-        window = self.free[rows, columns]
+        window = self.free
         used = np.flatnonzero(window.any(axis=1))
         if len(used) == 0:
             return np.empty((0, 2), dtype=np.int64)
         first = window[used].argmax(axis=1)
         lengths = window.shape[1] - window[used, ::-1].argmax(axis=1) - first
-        starts = (rows.start + used) * self.free.shape[1] + columns.start + first
+        starts = used * self.free.shape[1] + first
         return np.column_stack([starts, lengths])
 
 
@@ -89,7 +104,7 @@ def search_map(
     Importance sampling: draw within the best coarse cells, and weigh by likelihood / chance.
     """
     points = beams.points(_POINTS)
-    cells = _best_cells(grid_map, points, coarse_map(grid_map).all_runs, _MAP_CELLS)
+    cells = _best_cells(grid_map, points, _MAP_CELLS)
     if cells is None:
         return None
     chances = Cloud(cells.corners, _FLATTENING * cells.log_likelihoods)
@@ -100,24 +115,11 @@ def search_map(
     return thin(Cloud(poses, log_weights, POSE_NAMES), count, rng)
 
 
-def peaks_near(grid_map: GridMap, beams: Beams, centre: Pose, radius: float) -> list[Pose]:
-    """Return the likelihood's highest peaks within ``radius`` metres of ``centre``, best first."""
-    coarse, points = coarse_map(grid_map), beams.points(_POINTS)
-    column, row, _ = grid_map.to_grid(np.array(centre)) / coarse.stride + coarse.margin
-    reach = radius / coarse.side
-    rows, columns = (
-        slice(max(int(middle - reach), 0), max(int(middle + reach) + 1, 0))
-        for middle in (row, column)
-    )
-    cells = _best_cells(grid_map, points, coarse.runs(rows, columns), _NEARBY_CELLS)
-    return _peaks(grid_map, points, cells, _NEARBY_PEAKS) if cells else []
-
-
-def peaks_anywhere(grid_map: GridMap, beams: Beams) -> list[Pose]:
+def peaks_anywhere(grid_map: GridMap, patches: Patches) -> list[Pose]:
     """Return the likelihood's highest peaks on the whole map, best first."""
-    points = beams.points(_POINTS)
-    cells = _best_cells(grid_map, points, coarse_map(grid_map).all_runs, _PEAK_CELLS)
-    return _peaks(grid_map, points, cells, _MAP_PEAKS) if cells else []
+    points = patches.points(_POINTS)
+    cells = _best_cells(grid_map, points, _PEAK_CELLS)
+    return refined_peaks(grid_map, points, cells.corners, cells.size, _MAP_PEAKS) if cells else []
 
 
 class _Cells(NamedTuple):
@@ -128,30 +130,40 @@ class _Cells(NamedTuple):
     log_likelihoods: Floats
 
 
-def _best_cells(grid_map: GridMap, points: Singles, runs: Indices, kept: int) -> _Cells | None:
+def _best_cells(grid_map: GridMap, points: Singles, kept: int) -> _Cells | None:
     coarse = coarse_map(grid_map)
-    near_points = points[:, np.hypot(*points) < _REACH]
-    if near_points.size == 0 or len(runs) == 0:
+    offsets = coarse.offsets(points)
+    if offsets.size == 0 or len(coarse.runs) == 0:
         return None
-    offsets = _offsets(near_points, coarse)
-    scores, places, headings = _best_poses(coarse, runs, offsets, kept)
+    scores, places, headings = _best_poses(coarse, offsets, kept)
     if len(scores) == 0:
         return None
     rows, columns = np.divmod(places, coarse.free.shape[1])
-    weight = min(INDEPENDENT_BEAMS / offsets.shape[1], 1.0)
     return _Cells(
         np.column_stack([columns - coarse.margin, rows - coarse.margin, headings - 0.5]),
         (coarse.stride, coarse.stride, math.tau / len(offsets)),
-        scores * (weight * coarse.nat_per_score),
+        scores.astype(float) * coarse.nat_per_score(offsets.shape[1]),
     )
 
 
-def _peaks(grid_map: GridMap, points: Singles, cells: _Cells, count: int) -> list[Pose]:
+def refined_peaks(
+    grid_map: GridMap,
+    points: Singles,
+    corners: Floats,
+    size: tuple[float, float, float],
+    count: int,
+    log_priors: Callable[[Floats], Floats] | None = None,
+) -> list[Pose]:
     """Find each cell's best pose, and keep those with no better one beside them."""
-    poses = grid_map.from_grid((cells.corners[:, None] + _LATTICE).reshape(-1, 3) * cells.size)
-    scores = tempered_log_likelihood(grid_map, poses, points).reshape(-1, len(_LATTICE))
+    poses = grid_map.from_grid((corners[:, None] + _LATTICE).reshape(-1, 3) * size)
+    scores = tempered_log_likelihood(grid_map, poses, points)
+    scores = (scores + log_priors(poses) if log_priors else scores).reshape(-1, len(_LATTICE))
     best = scores.argmax(axis=1) + len(_LATTICE) * np.arange(len(scores))
-    poses = poses[best[np.argsort(-scores.max(axis=1), kind="stable")]]
+    return distinct_peaks(poses[best[np.argsort(-scores.max(axis=1), kind="stable")]], count)
+
+
+def distinct_peaks(poses: Floats, count: int) -> list[Pose]:
+    """Return up to ``count`` of the poses (N, 3), given best first, that are not neighbours."""
     peaks: list[Pose] = []
     while len(poses) and len(peaks) < count:
         peaks.append(Pose(*poses[0].tolist()))
@@ -160,33 +172,25 @@ def _peaks(grid_map: GridMap, points: Singles, cells: _Cells, count: int) -> lis
     return peaks
 
 
-def _offsets(points: Singles, coarse: _CoarseMap) -> Indices:
-    """Return each end point's flat offset at each heading, shape (headings, n).
-
-    Headings are so close that most end points move by at most a cell and a half between two.
-    """
-    typical_range = float(np.percentile(np.hypot(*points), 75))
-    headings = int(np.clip(math.tau * typical_range / (1.5 * coarse.side), *_HEADING_COUNTS))
-    angles = np.arange(headings)[:, None] * (math.tau / headings)
-    x, y = points / coarse.side
-    columns = np.rint(np.cos(angles) * x - np.sin(angles) * y).astype(np.int64)
-    rows = np.rint(np.sin(angles) * x + np.cos(angles) * y).astype(np.int64)
-    return np.asarray(rows * coarse.free.shape[1] + columns)
+def flat_cells(ends: Points, headings: int, width: int) -> Indices:
+    """Return the flat offsets (headings, n) of ``ends``, in cells, turned all the way."""
+    turned = np.outer(np.exp(1j * math.tau / headings * np.arange(headings)), ends)
+    return np.asarray(np.rint(turned.imag) * width + np.rint(turned.real), dtype=np.int64)
 
 
 def _best_poses(
-    coarse: _CoarseMap, runs: Indices, offsets: Indices, kept: int
+    coarse: _CoarseMap, offsets: Indices, kept: int
 ) -> tuple[Indices, Indices, Indices]:
     """Return the score, flat cell and heading of about the ``kept`` best poses."""
     best = np.empty((3, 0), dtype=np.int64)
     bar = 1
-    for group in _groups(runs, _SCORES_AT_ONCE // len(offsets)):
+    for group in _groups(coarse.runs, _SCORES_AT_ONCE // len(offsets)):
         starts, lengths = group.T
         places = np.arange(lengths.sum()) + np.repeat(
             starts - np.cumsum(lengths) + lengths, lengths
         )
         scores = np.zeros((len(offsets), len(places)), dtype=np.uint16)
-        _correlate(coarse.scores.ravel(), group, offsets, scores)
+        correlate(coarse.scores.ravel(), group, offsets, scores)
         scores *= coarse.free.ravel()[places]
         if best.size == 0 and scores.size > 2 * kept:
             # A sample sets a first bar that about twice the wanted number pass.
@@ -208,7 +212,7 @@ def _groups(runs: Indices, cells: int) -> Iterator[Indices]:
 
 
 @kernel
-def _correlate(image: NDArray[np.uint8], runs: Indices, offsets: Indices, scores: _Scores) -> None:
+def correlate(image: NDArray[np.uint8], runs: Indices, offsets: Indices, scores: _Scores) -> None:
     """Add up the image under all end points, for a whole run of positions at a time."""
     done = 0
     for start, length in runs:

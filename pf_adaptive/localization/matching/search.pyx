@@ -1,7 +1,7 @@
 from libc.stdint cimport int64_t, uint8_t, uint16_t
 
 
-def _correlate(
+def correlate(
     object[uint8_t, mode="c"] image,
     object[int64_t, ndim=2] runs,
     object[int64_t, ndim=2] offsets,

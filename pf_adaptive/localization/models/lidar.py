@@ -29,6 +29,7 @@ class Beams:
 
     Attributes:
         count: The number of valid returns.
+        ends: Shape (2, rays), of which the first ``count`` columns are those, in the base frame.
     """
 
     def __init__(self, scan: Scan, settings: Settings) -> None:
@@ -47,14 +48,14 @@ class Beams:
         self.lower = float(max(scan.range_min, settings.laser_min_range, 0.0))
         wanted = settings.laser_max_range if settings.laser_max_range > 0 else _FARTHEST
         self.upper = float(min(scan.range_max, wanted, _FARTHEST))
-        self._points = np.empty((2, len(self.ranges)), dtype=np.float32)
+        self.ends = np.empty((2, len(self.ranges)), dtype=np.float32)
         self.count: int = _end_points(
-            self.ranges, self.bearings, self.lower, self.upper, self.origin, self._points
+            self.ranges, self.bearings, self.lower, self.upper, self.origin, self.ends
         )
 
     def points(self, limit: int) -> Singles:
         """Return up to ``limit`` evenly spread returns: shape (2, n), metres in the base frame."""
-        return np.asarray(_spread(self._points, self.count, min(limit, self.count)))
+        return np.asarray(_spread(self.ends, self.count, min(limit, self.count)))
 
 
 def tempered_log_likelihood(grid_map: GridMap, poses: Floats, points: Singles) -> Floats:

@@ -187,7 +187,7 @@ class Worker(threading.Thread):
                 localizer.start_global()
             if forced or self.options.is_led:
                 localizer.request_update()
-            estimate = localizer.update(job.reading, job.odometry)  # type: ignore[arg-type]
+            estimate = localizer.update(job.reading, job.odometry)
             self._outputs.publish(estimate, job.reading.sensor, job.base, start)
         except Exception as error:
             with self._changed:  # The start itself may have failed.

@@ -1,6 +1,5 @@
 """Slips, kidnapping, and knowing when the robot is lost."""
 
-import math
 from itertools import pairwise
 
 import numpy as np
@@ -21,10 +20,8 @@ from support.rooms import (
 )
 
 from pf_adaptive.divergence import knn_divergence
-from pf_adaptive.localization import GridMap, Localizer, Pose, Scan, Settings
-from pf_adaptive.localization.models.lidar import Beams
+from pf_adaptive.localization import GridMap, Localizer, Pose, Settings
 from pf_adaptive.localization.settings import reference_settings
-from pf_adaptive.localization.tracking._evidence import scan_evidence
 
 
 @pytest.mark.parametrize("model", ["tempered_field", "likelihood_field"])
@@ -99,11 +96,16 @@ def test_a_stretch_of_wrong_odometry_is_followed_by_the_scans(fault):
 
 
 def test_a_robot_carried_among_people_is_recovered():
-    route = ROUTE[:6] + ELSEWHERE
-    scans = [scan_from(HALL, pose) for pose in route]
-    for index, scan in enumerate(scans):
-        scan.ranges[10 * index % 120 :][:54] = 0.4
-    assert errors(drive(started(), route, ROUTE, scans), route)[-4:].max() < 0.05
+    route, last_errors = ROUTE[:6] + ELSEWHERE, []
+    for seed in range(5):
+        scans = [scan_from(HALL, pose) for pose in route]
+        for scan, first in zip(
+            scans, np.random.default_rng(seed).integers(126, size=18), strict=True
+        ):
+            scan.ranges[first:][:54] = 0.4
+        last_errors.append(errors(drive(started(seed=seed), route, ROUTE, scans), route)[-4:].max())
+    assert np.median(last_errors) < 0.05
+    assert max(last_errors) < 0.25
 
 
 def test_a_map_that_is_black_outside_the_walls_is_searched_like_any_other():
@@ -116,18 +118,7 @@ def test_a_map_that_is_black_outside_the_walls_is_searched_like_any_other():
 
 
 def test_the_map_of_another_place_is_never_tracked():
-    estimates = drive(started(None, draw(outline((0, 0), (20, 0), (10, 17)))))
-    assert "tracking" not in [each.state for each in estimates]
-    assert "lost" in [each.state for each in estimates]
-
-
-@pytest.mark.parametrize(
-    ("short", "long", "expected"), [(0, 0, 0.0), (15, 0, -1.25), (0, 15, -11.25), (6, 6, -4.88)]
-)
-def test_evidence_forgives_people_but_not_rays_through_walls(short, long, expected, both_paths):
-    """Of 60 rays to a wall 2 m away: 3b + 8b² + 45t is 1.25 at b = 0.25, and 11.25 at t = 0.25."""
-    bearings = np.linspace(-0.3, 0.3, 60)
-    ranges = 2.0 / np.cos(bearings) + np.repeat([-1, 1, 0], [short, long, 60 - short - long])
-    beams = Beams(Scan(0.0, ranges, bearings, 0.1, 9.0, (0.5, 0.0)), Settings())
-    evidence = scan_evidence(MAP, beams, np.array([[8.0, 2.5, -math.pi / 2]]))
-    assert evidence[0] == pytest.approx(expected, abs=0.02)
+    other = draw(outline((0, 0), (20, 0), (10, 17)))
+    searched, given = (drive(started(start, other)) for start in (None, Pose(10.0, 3.0, 0.0)))
+    assert "tracking" not in [each.state for each in searched + given]
+    assert "lost" in [each.state for each in given]

@@ -1,0 +1,93 @@
+"""New places for the hypotheses: beside one that is followed, or anywhere on the map."""
+
+import math
+
+import numpy as np
+
+from pf_adaptive.localization.covariance import Covariance, offset
+from pf_adaptive.localization.maps.grid import FREE, GridMap
+from pf_adaptive.localization.maps.tables import per_map
+from pf_adaptive.localization.matching.nearby import peaks_about
+from pf_adaptive.localization.matching.patches import Patches
+from pf_adaptive.localization.matching.scan_to_map import BASIN, Match
+from pf_adaptive.localization.matching.search import peaks_anywhere
+from pf_adaptive.localization.tracking._evidence import view_evidence
+from pf_adaptive.localization.tracking._hypotheses import IMPOSSIBLE, Hypotheses, Place
+from pf_adaptive.localization.tracking._map_matcher import MapMatcher
+
+# A pose that has strayed is this far off (m, rad), and by that heading more with every metre.
+_STRAY_POSITION, _STRAY_HEADING, _FARTHEST_STRAY = 0.5, 0.25, 1.5
+# Two poses are told apart from this many σ.
+_APART = 3.0
+# A building has about one look-alike of any view in this many square metres.
+_AREA_PER_LOOK_ALIKE = 10.0
+
+
+def is_wide(covariance: Covariance) -> bool:
+    """Whether one match may miss the right pose in a Gaussian."""
+    return covariance.xx + covariance.yy > BASIN.xx or covariance.tt > BASIN.tt
+
+
+def places_beside(
+    matcher: MapMatcher,
+    patches: Patches,
+    expected: Place,
+    matched: Place,
+    strayed: float,
+    way: float,
+) -> list[Place]:
+    """Return the places that one match from ``expected`` may have missed.
+
+    Each is weighed against ``matched``, which that match found, by the whole view.
+
+    Args:
+        strayed: The odds that the robot is outside the Gaussian, though close by.
+        way: The metres for which it may have been straying.
+    """
+    grid_map, mean, own = matcher.grid_map, expected.pose, expected.covariance
+    position = min(_STRAY_POSITION + _STRAY_HEADING * way, _FARTHEST_STRAY)
+    wider = own.plus(Covariance.round(position, _STRAY_HEADING))
+
+    def log_weight(found: Match | Place) -> float:
+        """The prior's mass in the basin about a match, times its evidence; up to a constant."""
+        density = 1e-300
+        for spread, odds in ((own.plus(BASIN, 0.25), 1.0), (wider, strayed)):
+            squared = spread.squared_sigmas(offset(found.pose, mean))
+            density += odds * math.exp(-squared / 2) / spread.volume()
+        mass = density * found.covariance.plus(BASIN).volume()
+        return math.log(mass) + view_evidence(grid_map, patches, found.pose)
+
+    peaks = peaks_about(grid_map, patches, mean, own) if is_wide(own) else []
+    matches = [matcher.match(patches, mean, own, peak) for peak in peaks]
+    for peak in peaks_about(grid_map, patches, mean, wider) if strayed else []:
+        # It has strayed just so, and is no less sure than before in other directions.
+        spread = own.plus(BASIN).plus(Covariance.along(offset(peak, mean)), 2.0**2)
+        match = matcher.match(patches, mean, spread, peak)
+        if match.covariance.squared_sigmas(offset(matched.pose, match.pose)) > _APART**2:
+            matches.append(match)
+    constant = matched.log_weight - log_weight(matched)
+    return [_place(match, constant + log_weight(match)) for match in matches]
+
+
+def places_anywhere(matcher: MapMatcher, patches: Patches, hypotheses: Hypotheses) -> Hypotheses:
+    """Add the places on the whole map that the view fits, each with a share of "elsewhere"."""
+    grid_map = matcher.grid_map
+    matches = [matcher.match(patches, peak, BASIN) for peak in peaks_anywhere(grid_map, patches)]
+    evidence = [view_evidence(grid_map, patches, match.pose) for match in matches]
+    log_prior = max(
+        hypotheses.log_elsewhere - _log_look_alikes(grid_map),
+        # The unlisted place has been weighed by this view already.
+        hypotheses.log_unlisted - max(evidence, default=0.0),
+    )
+    found = [_place(each, log_prior + gain) for each, gain in zip(matches, evidence, strict=True)]
+    return Hypotheses(hypotheses.places + found, hypotheses.log_elsewhere, IMPOSSIBLE)
+
+
+def _place(match: Match, log_weight: float) -> Place:
+    return Place(match.pose, match.covariance, log_weight, match.scatter)
+
+
+@per_map
+def _log_look_alikes(grid_map: GridMap) -> float:
+    area = np.count_nonzero(grid_map.cells == FREE) * grid_map.resolution**2
+    return math.log(1 + area / _AREA_PER_LOOK_ALIKE)

@@ -1,0 +1,139 @@
+"""Follows the places where the robot may be through the scans."""
+
+import math
+
+from pf_adaptive.localization.covariance import Covariance, extent
+from pf_adaptive.localization.maps.grid import GridMap
+from pf_adaptive.localization.matching.patches import Patches
+from pf_adaptive.localization.matching.scan_odometry import Motion
+from pf_adaptive.localization.pose import Pose
+from pf_adaptive.localization.tracking._candidates import is_wide, places_anywhere, places_beside
+from pf_adaptive.localization.tracking._choice import belief_in, choose
+from pf_adaptive.localization.tracking._evidence import Ground, view_evidence
+from pf_adaptive.localization.tracking._hypotheses import IMPOSSIBLE, Hypotheses, Place
+from pf_adaptive.localization.tracking._map_matcher import MapMatcher
+from pf_adaptive.localization.tracking.belief import SURE, UNNOTICED, Belief
+
+# Scans also fail to join up when something large passes, so a break says no more than this.
+_CARRIED_AT_A_BREAK = 0.5
+# Probabilities that the pose is a metre or so off: at any time, after a slip or a start, and if it
+# is wrong at all.
+_STRAYED, _STRAYED_IN_A_SLIP, _NEARBY = 1e-3, 0.05, 0.5
+# Matches this far apart (m and rad) have independent noise, and so long a way shows a new view.
+_INDEPENDENT_WAY, _WAY_PER_VIEW = 0.5, 5.0
+# Searches wait for this share of a new view, since the same view finds the same places. So does
+# the weighing of a lone place that explains this share of the surfaces.
+_NEW_ENOUGH, _GOOD_FIT = 0.5, 0.8
+# No start is known better than this, whatever it claims: Nav2 gives its own with no variance.
+_START = Covariance.round(0.1, 0.05)
+
+
+class Tracker:
+    """Decides by odds alone. It draws no random number, so a reference decides as its filter does.
+
+    Args:
+        path: The pose on the robot's own path at which ``start`` holds.
+        doubt: The probability that the robot is elsewhere.
+    """
+
+    def __init__(self, grid_map: GridMap, path: Pose, start: Belief, doubt: float) -> None:
+        log_weight = math.log1p(-doubt) if doubt < 1 else IMPOSSIBLE
+        place = Place(start.pose, start.covariance.plus(_START), log_weight)
+        self._hypotheses, self._path = Hypotheses([place], math.log(doubt)), path
+        self._before_break = self._hypotheses, path
+        self._since_good_fit = 0.0
+        self.set_map(grid_map)
+
+    @property
+    def places(self) -> list[Place]:
+        """The published place, and then its rivals."""
+        return self._hypotheses.places
+
+    def set_map(self, grid_map: GridMap) -> None:
+        self._matcher = MapMatcher(grid_map)
+        self._forget_ground()
+
+    def observe(
+        self, patches: Patches, path: Pose, motion: Motion, held: bool, relocalize: bool
+    ) -> Belief:
+        """Enter a scan, taken at this pose of the robot's own path. See ``choose`` for the rest."""
+        if motion.rejoined:
+            self._hypotheses, self._path = self._before_break
+        if motion.broken:
+            self._before_break = self._hypotheses, self._path
+            self._forget_ground()
+        step, self._path = self._path.between(path), path
+        doubt = min(motion.carried, _CARRIED_AT_A_BREAK)
+        hypotheses = self._hypotheses.moved(step, motion.covariance, doubt)
+        radius = hypotheses.places[0].covariance.radius()
+        if len(patches):
+            hypotheses = self._corrected(hypotheses, patches, motion, extent(step))
+        if len(hypotheses.places) > 1:
+            hypotheses = choose(hypotheses.tidied(), radius, held, relocalize)
+        self._hypotheses = hypotheses
+        return belief_in(hypotheses, self._matcher.grid_map.resolution)
+
+    def _forget_ground(self) -> None:
+        self._ground, self._unweighed = Ground(), 0.0
+        self._since_search = self._since_look = math.inf
+
+    def _corrected(
+        self, hypotheses: Hypotheses, patches: Patches, motion: Motion, way: float
+    ) -> Hypotheses:
+        """Match every place to the map, and at a new view weigh them and look for more."""
+        fresh, expected = self._ground.empty, hypotheses.places
+        new = self._ground.enter(patches, self._path) if motion.new_view or fresh else 0.0
+        way = max(way, new * _INDEPENDENT_WAY)
+        if not way:
+            return hypotheses
+        weight = min(way / _INDEPENDENT_WAY, 1.0)
+        by_chance = max(new, weight * _INDEPENDENT_WAY / _WAY_PER_VIEW)
+        places, best, fit = [], 0, 0.0
+        for index, each in enumerate(expected):
+            match = self._matcher.match(
+                patches, each.pose, each.covariance, None, weight, by_chance
+            )
+            scatter = each.scatter + weight * (match.scatter - each.scatter)
+            places.append(Place(match.pose, match.covariance, each.log_weight, scatter, each.scans))
+            if each.log_weight >= expected[best].log_weight:
+                best, fit = index, match.fit
+            if each.log_weight > math.log(0.5):
+                self._matcher.learn(match, weight)
+        hypotheses = Hypotheses(places, hypotheses.log_elsewhere, hypotheses.log_unlisted)
+        self._unweighed += new
+        self._since_search += new
+        self._since_look += way
+        self._since_good_fit = 0.0 if fit > _GOOD_FIT else self._since_good_fit + way
+        if not (motion.new_view or fresh):
+            return hypotheses
+
+        in_doubt = len(places) > 1 or fit <= _GOOD_FIT or hypotheses.unexplained > 1 - SURE
+        if self._unweighed and (in_doubt or self._unweighed >= _NEW_ENOUGH):
+            hypotheses = self._weighed(hypotheses, patches)
+        strayed = self._odds_of_straying(hypotheses, best, motion.slipped or fresh)
+        if (strayed or is_wide(expected[best].covariance)) and places[best].log_weight > IMPOSSIBLE:
+            matched, straying = hypotheses.places[best], self._since_good_fit
+            more = places_beside(self._matcher, patches, expected[best], matched, strayed, straying)
+            hypotheses = Hypotheses(hypotheses.places + more, *hypotheses[1:]).tidied()
+        if self._since_search >= _NEW_ENOUGH and (
+            motion.broken or hypotheses.unexplained > 1 - SURE
+        ):
+            hypotheses, self._since_search = (
+                places_anywhere(self._matcher, patches, hypotheses),
+                0.0,
+            )
+        return hypotheses
+
+    def _weighed(self, hypotheses: Hypotheses, patches: Patches) -> Hypotheses:
+        """Weigh each place by the view, for as much of it as is new."""
+        grid_map, new, self._unweighed = self._matcher.grid_map, min(self._unweighed, 1.0), 0.0
+        evidence = [new * view_evidence(grid_map, patches, each.pose) for each in hypotheses.places]
+        return hypotheses.weighed(evidence, UNNOTICED * new)
+
+    def _odds_of_straying(self, hypotheses: Hypotheses, best: int, slipped: bool) -> float:
+        """Return the odds that the robot is beside a place; 0 while it is not time to look."""
+        if not slipped and not (self._since_good_fit and self._since_look >= _INDEPENDENT_WAY):
+            return 0.0
+        self._since_look = 0.0
+        wrong = math.exp(min(hypotheses.log_elsewhere - hypotheses.places[best].log_weight, 0.0))
+        return (_STRAYED_IN_A_SLIP if slipped else _STRAYED) + _NEARBY * wrong
