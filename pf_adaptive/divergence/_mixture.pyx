@@ -55,8 +55,9 @@ def _unit_mixture(
                     if -0.5 * gap * gap < peak - REST:
                         break
                     for at in range(size):
-                        terms[at] = log_weights[first + at]
-                    for axis in range(dimension):
+                        gap = columns[0, first + at] - along
+                        terms[at] = log_weights[first + at] - 0.5 * gap * gap
+                    for axis in range(1, dimension):
                         centres, value = &columns[axis, first], queries[query, axis]
                         for at in range(size):
                             terms[at] -= 0.5 * (centres[at] - value) * (centres[at] - value)

@@ -13,6 +13,8 @@ cdef int64_t ROW = shared._ROW, COLUMN = shared._COLUMN
 
 cdef enum:
     BLOCK = 256
+    # Room for so many bins stays in the cache, and is enough for a cloud that tracks.
+    SMALL = 1024
     # No heading is so large. Negligible particles share this key's bin, which is the first.
     LEFT_OUT = 63
 
@@ -29,12 +31,13 @@ cdef struct Bins:
 cdef inline int32_t *slot_of(Bins *bins, int64_t key) nogil:
     """Where ``key`` is, or belongs.
 
-    The first try packs the heading with the last bits of the row and the column, so the bins of a
-    cloud under 4 m wide never collide. Further tries take a stride that is hashed from the key.
+    The smallest table is indexed by the heading and the last bits of the row and the column, so
+    the bins of a cloud under 4 m wide never collide.
     """
-    cdef uint64_t slot = (key & 511 | key >> 34 << 9) & bins.mask
+    cdef uint64_t hashed = <uint64_t>key * 0x9E3779B97F4A7C15ULL >> 36
+    cdef uint64_t slot = (key & 511 | key >> 34 << 9 if bins.room == SMALL else hashed) & bins.mask
     while bins.slots[slot] >= 0 and bins.keys[bins.slots[slot]] != key:
-        slot = (slot + (<uint64_t>key * 0x9E3779B97F4A7C15ULL >> 36 | 1)) & bins.mask
+        slot = (slot + (hashed | 1)) & bins.mask
     return bins.slots + slot
 
 
@@ -143,15 +146,14 @@ def _heaviest(poses, object[double, mode="c"] weights):
     cdef object[double, mode="c"] totals, kept = np.empty(count)
     cdef Bins bins
     cdef bint filled = False
-    # A small table stays in the cache, and is enough for a cloud that tracks.
-    cdef Py_ssize_t room = 1024
+    cdef Py_ssize_t room = SMALL
     while not filled:
         keys, totals = np.empty(room, np.int64), np.empty(room)
         slots = np.full(4 * room, -1, np.int32)
         bins = Bins(0, room, &keys[0], &totals[0], &slots[0], 4 * room - 1)
         with nogil:
             filled = fill(&bins, &states[0, 0], &weights[0], count, &labels[0])
-        room *= 8
+        room = min(32 * room, 1 << int(count + BLOCK + 1).bit_length())
     parents = np.empty(bins.count, np.int32)
     with nogil:
         join(&bins, &steps[0, 0], step_count, &parents[0])
