@@ -14,9 +14,10 @@ from pf_adaptive._compiled import all_compiled
 
 RESAMPLE = """
 import numpy as np
-from pf_adaptive.localization._fast_math import standard_normals
+from pf_adaptive.localization import Pose, Settings
+from pf_adaptive.localization.models.motion import sample_motion
 from pf_adaptive.filtering.resampling import systematic
-standard_normals(2, 2, np.random.default_rng(0))
+sample_motion(np.zeros((1, 3)), Pose(), Settings(), np.random.default_rng(0))
 print(*systematic(np.array([0.25, 0.0, 0.75]), 4, np.random.default_rng(0)))
 """
 needs_binaries = pytest.mark.skipif(not all_compiled(), reason="the kernels are not compiled")

@@ -9,7 +9,7 @@ from pf_adaptive._arrays import Floats, Indices
 from pf_adaptive._errors import InputError
 from pf_adaptive.filtering.cloud import Cloud, angular_axes
 from pf_adaptive.filtering.model import Model
-from pf_adaptive.filtering.resampling import Resampler
+from pf_adaptive.filtering.resampling import Resampler, take_rows
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Proposal:
             if shuffled:
                 self.rng.shuffle(ancestors)
             self.ancestors = ancestors
-            parents = self.previous.states.take(ancestors, axis=0)
+            parents = take_rows(self.previous.states, ancestors)
             states = self.model.sample_transition(parents, self.control, self.rng)
         if np.ndim(states) != 2 or len(states) != count:
             raise InputError(

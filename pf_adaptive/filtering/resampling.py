@@ -75,6 +75,12 @@ def thin_weights(weights: Floats, count: int, rng: np.random.Generator) -> tuple
     return kept, np.maximum(weights[kept], cutoff)
 
 
+@kernel
+def take_rows(states: Floats, indices: Indices) -> Floats:
+    """Return ``states[indices]`` for a resampler's indices, which are not checked."""
+    return states.take(indices, axis=0)
+
+
 def _invert(weights: Floats, points: Floats) -> Indices:
     """Return the index whose share of the cumulative weight holds each point of [0, 1)."""
     cumulative = np.cumsum(weights)

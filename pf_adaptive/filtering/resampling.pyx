@@ -1,5 +1,21 @@
 from libc.math cimport ceil
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+import numpy as np
+
+
+def take_rows(states, object[int64_t] indices):
+    cdef Py_ssize_t row, count = len(indices), width = states.shape[1]
+    cdef object[double, ndim=2, mode="c"] source = np.ascontiguousarray(states)
+    cdef object[double, ndim=2, mode="c"] taken = np.empty((count, width))
+    with nogil:
+        for row in range(count):
+            if width == 3:  # A pose. With a constant size, the copy needs no call.
+                memcpy(&taken[row, 0], &source[indices[row], 0], 3 * sizeof(double))
+            else:
+                memcpy(&taken[row, 0], &source[indices[row], 0], width * sizeof(double))
+    return taken
 
 
 def _comb(object[double, mode="c"] weights, double offset, object[int64_t, mode="c"] indices):

@@ -9,7 +9,6 @@ from support.rooms import HALL, draw, scan_from
 from pf_adaptive._compiled import all_compiled, numpy_kernels
 from pf_adaptive.filtering import Cloud
 from pf_adaptive.localization import Pose, Settings, SonarSweep
-from pf_adaptive.localization._fast_math import standard_normals
 from pf_adaptive.localization.maps.distance_field import DistanceField
 from pf_adaptive.localization.maps.ray_casting import RayCaster
 from pf_adaptive.localization.matching.search import _best_poses, coarse_map
@@ -39,12 +38,6 @@ def poses_on_and_off_the_map(seed, count=301):
 def assert_agree_but_for_cell_edges(compiled, plain):
     """Single precision puts a rare point into the neighbouring cell."""
     assert np.mean(np.abs(compiled - plain) < 1e-4) > 0.97
-
-
-@given(seeds, st.integers(1, 300))
-def test_normals(seed, count):
-    compiled, plain = both(lambda: standard_normals(4, count, np.random.default_rng(seed)))
-    assert compiled == pytest.approx(plain, abs=2e-5)
 
 
 @given(seeds, st.sampled_from([ROBUST_MOTION, DIFFERENTIAL_MOTION, OMNI_MOTION]))

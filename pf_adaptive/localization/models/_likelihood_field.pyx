@@ -1,11 +1,12 @@
-from libc.stdint cimport int32_t, uint16_t, uint32_t
+from libc.stdint cimport int32_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
 
 from pf_adaptive._vector_math cimport cos_sin, multiply_add
 from pf_adaptive.localization.maps.frame cimport Frame, as_frame, column_at, row_at
 
 cdef enum:
     # Many poses and few beams at a time, so that the cells they meet stay in the first cache.
-    POSES = 128
+    POSES = 256
     BEAMS = 6
     # So many codes of 16 bits can be summed in 32.
     BEAMS_PER_SUM = 65536
@@ -19,6 +20,7 @@ cdef struct Table:
 cdef struct Block:
     float[POSES] column, row, cos, sin
     uint32_t[POSES] totals
+    uint32_t[BEAMS][POSES] cells
     int size
 
 
@@ -35,25 +37,31 @@ cdef inline void find_cells(Block *at, float x, float y, Table table, uint32_t *
         cells[i] = on_table(row, table.rows) * table.columns + on_table(column, table.columns)
 
 
+cdef inline void add_codes(Block *at, const uint32_t *cells, int beams, Table table) nogil:
+    """Plain loads outrun gathers. They bound the speed, so each takes the cells of two poses."""
+    cdef uint64_t pair, totals
+    cdef int i, beam
+    for i in range((at.size + 1) // 2):
+        memcpy(&totals, at.totals + 2 * i, 8)
+        first = second = <uint64_t>0
+        for beam in range(beams):
+            memcpy(&pair, cells + beam * POSES + 2 * i, 8)
+            first += table.codes[<uint32_t>pair]
+            second += table.codes[pair >> 32]
+        totals += first + (second << 32)
+        memcpy(at.totals + 2 * i, &totals, 8)
+
+
 cdef void sum_block(Block *at, const float *x, const float *y, int beams, Table table) nogil:
-    """Find cells in vector arithmetic, and read them with plain loads, which outrun gathers."""
-    cdef uint32_t[BEAMS][POSES] cells
-    cdef uint32_t total
-    cdef int i, beam, group
-    for i in range(at.size):
-        at.totals[i] = 0
+    cdef int beam, group
+    memset(at.totals, 0, sizeof(at.totals))
     for group in range(beams // BEAMS):
         for beam in range(BEAMS):
-            find_cells(at, x[BEAMS * group + beam], y[BEAMS * group + beam], table, cells[beam])
-        for i in range(at.size):
-            total = 0
-            for beam in range(BEAMS):
-                total += table.codes[cells[beam][i]]
-            at.totals[i] += total
+            find_cells(at, x[BEAMS * group + beam], y[BEAMS * group + beam], table, at.cells[beam])
+        add_codes(at, at.cells[0], BEAMS, table)
     for beam in range(beams - beams % BEAMS, beams):
-        find_cells(at, x[beam], y[beam], table, cells[0])
-        for i in range(at.size):
-            at.totals[i] += table.codes[cells[0][i]]
+        find_cells(at, x[beam], y[beam], table, at.cells[0])
+        add_codes(at, at.cells[0], 1, table)
 
 
 def _sum_codes(
@@ -70,6 +78,7 @@ def _sum_codes(
     cdef Table cells = Table(&table[0, 0], len(table), table.shape[1])
     cdef const double *pose
     cdef Block block
+    memset(block.cells, 0, sizeof(block.cells))  # An odd last pose is paired with a spare one.
     with nogil:
         while start < count:
             block.size, pose = min(count - start, POSES), &poses[3 * start]

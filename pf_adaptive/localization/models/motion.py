@@ -7,7 +7,7 @@ import numpy as np
 
 from pf_adaptive._arrays import Floats, wrap_angle
 from pf_adaptive._compiled import kernel
-from pf_adaptive.localization._fast_math import Singles, standard_normals
+from pf_adaptive.localization._fast_math import Singles
 from pf_adaptive.localization.pose import Pose
 from pf_adaptive.localization.settings import DIFFERENTIAL_MOTION, OMNI_MOTION, Settings
 
@@ -38,10 +38,7 @@ def sample_motion(
     poses: Floats, step: Pose, settings: Settings, rng: np.random.Generator
 ) -> Floats:
     """Move poses (N, 3) by the odometry ``step``, given in the robot's frame, with noise."""
-    moved = np.empty((len(poses), 3))
-    noise = standard_normals(4, len(poses), rng)
-    _apply(poses.ravel(), _plan(step, settings), noise, moved.reshape(-1))
-    return moved
+    return _apply(np.ascontiguousarray(poses), _plan(step, settings), int(rng.random() * 2**53))
 
 
 def widest_noise(step: Pose) -> tuple[float, float]:
@@ -93,14 +90,29 @@ def _off_axis(turn: float) -> float:
     return min(angle, math.pi - angle)
 
 
+def _standard_normals(seed: int, count: int) -> Singles:
+    """Return shape (4, count): the words of a SplitMix64 counter, put through Box–Muller.
+
+    Unlike NumPy's generators, that can be done in vector arithmetic.
+    """
+    word = (np.arange(2 * count, dtype=np.uint64) + np.uint64(seed)) * np.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    word ^= word >> np.uint64(31)
+    uniform = ((word >> np.uint64(33)).astype(np.float32) + 0.5) * 2.0**-31
+    angle = word.astype(np.int32).astype(np.float32) * (math.tau * 2.0**-32)
+    radius = np.sqrt(-2.0 * np.log(uniform))
+    return np.array([radius * np.cos(angle), radius * np.sin(angle)]).reshape(4, count)
+
+
 @kernel
-def _apply(poses: Floats, plan: _Move, noise: Singles, moved: Floats) -> None:
-    """``poses`` and ``moved`` are flat, because the constant stride lets the loop vectorise."""
-    x, y, yaw = poses.reshape(-1, 3).T
+def _apply(poses: Floats, plan: _Move, seed: int) -> Floats:
+    """Return the poses after the move, with the noise that ``seed`` gives."""
+    x, y, yaw = poses.T
+    noise = _standard_normals(seed, len(poses))
     across, along, turn = noise[:3] * np.where(noise[3] > _TAIL_QUANTILE, plan.tail_scale, 1.0)
     yaw = yaw + plan.bearing_noise * across
     cos, sin = np.cos(yaw + plan.bearing), np.sin(yaw + plan.bearing)
     forward, left = plan.distance + plan.distance_noise * along, plan.sideways_noise * across
-    moved[0::3] = x + cos * forward - sin * left
-    moved[1::3] = y + sin * forward + cos * left
-    moved[2::3] = wrap_angle(yaw + plan.rotation + plan.rotation_noise * turn)
+    yaw = wrap_angle(yaw + plan.rotation + plan.rotation_noise * turn)
+    return np.column_stack([x + cos * forward - sin * left, y + sin * forward + cos * left, yaw])

@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 from pf_adaptive.localization import Pose, Settings
-from pf_adaptive.localization._fast_math import standard_normals
-from pf_adaptive.localization.models.motion import sample_motion
+from pf_adaptive.localization.models.motion import _standard_normals, sample_motion
 from pf_adaptive.localization.settings import DIFFERENTIAL_MOTION, OMNI_MOTION
 
 ALPHAS = {"alpha1": 0.01, "alpha2": 0.002, "alpha3": 0.03, "alpha4": 0.004, "alpha5": 0.005}
@@ -20,7 +19,7 @@ def moved(step, **parameters):
 
 def test_fast_normals_are_normal_and_independent():
     rng = np.random.default_rng(0)
-    normals = np.vstack([standard_normals(4, 100_000, rng) for _ in range(2)])
+    normals = np.vstack([_standard_normals(int(rng.random() * 2**53), 100_000) for _ in range(2)])
     assert stats.kstest(normals.ravel(), "norm").pvalue > 0.01
     assert stats.kurtosis(normals.ravel()) == pytest.approx(0, abs=0.03)
     for values in (normals, normals**2):
