@@ -36,7 +36,9 @@ class Kernel(Extension):
     def __init__(self, source, variant):
         name = f"{NAME}.{BINARIES.FOLDER}.{BINARIES.binary_name(source, variant)}"
         features = [f"-m{feature}" for feature in BINARIES.VARIANTS[variant]]
-        super().__init__(name, [], extra_compile_args=[*BINARIES.FLAGS, *features])
+        super().__init__(
+            name, [], extra_compile_args=[*BINARIES.FLAGS, *features, "-Wno-unused-function"]
+        )
         self.source = source
 
 
