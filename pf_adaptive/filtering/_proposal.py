@@ -30,7 +30,7 @@ class Proposal:
     def angular(self, dimension: int) -> tuple[bool, ...]:
         """Return whether each dimension is an angle."""
         names = getattr(self.model, "names", None)
-        return angular_axes(names) if names else (False,) * dimension
+        return angular_axes(tuple(names)) if names else (False,) * dimension
 
     def draw(self, count: int, shuffled: bool = False) -> Floats:
         """Return ``count`` more states (N, d). Ask for ``shuffled`` to use only a prefix."""
@@ -43,17 +43,16 @@ class Proposal:
             self.ancestors = ancestors
             parents = take_rows(self.previous.states, ancestors)
             states = self.model.sample_transition(parents, self.control, self.rng)
-        if np.ndim(states) != 2 or len(states) != count:
-            raise InputError(
-                f"The model gave states of shape {np.shape(states)}, not ({count}, d)."
-            )
-        return np.asarray(states, dtype=np.float64)
+        states = np.asarray(states, dtype=np.float64)
+        if states.ndim != 2 or len(states) != count:
+            raise InputError(f"The model gave states of shape {states.shape}, not ({count}, d).")
+        return states
 
     def log_likelihood(self, states: Floats) -> Floats:
         """Return log p(z | x), shape (N,)."""
-        values = self.model.log_likelihood(states, self.observation)
-        if np.shape(values) != (len(states),):
+        values = np.asarray(self.model.log_likelihood(states, self.observation))
+        if values.shape != (len(states),):
             raise InputError(
-                f"The model gave log-likelihoods of shape {np.shape(values)}, not ({len(states)},)."
+                f"The model gave log-likelihoods of shape {values.shape}, not ({len(states)},)."
             )
         return values

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,8 @@ from pf_adaptive._errors import InputError
 ANGLE_NAMES = frozenset({"yaw", "theta", "heading"})
 
 
-def angular_axes(names: Sequence[str]) -> tuple[bool, ...]:
+@lru_cache(maxsize=16)
+def angular_axes(names: tuple[str, ...]) -> tuple[bool, ...]:
     """Return whether each name is that of an angle."""
     return tuple(name.lower() in ANGLE_NAMES for name in names)
 

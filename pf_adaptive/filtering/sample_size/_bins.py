@@ -2,43 +2,53 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pf_adaptive._arrays import Floats
 from pf_adaptive._compiled import kernel
+from pf_adaptive._errors import InputError
 
 _Keys = NDArray[np.uint64]
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
 _ONE = np.uint64(1)
+_NO_KEYS: _Keys = np.zeros(0, dtype=np.uint64)
 
 
 class BinCounter:
     """The number of occupied bins of an unbounded grid, kept up as batches of samples arrive.
 
     Args:
-        sizes: Bin widths, shape (d,).
+        sizes: One bin width for all dimensions, or one each.
         angular: Which dimensions wrap at 2π.
     """
 
-    def __init__(self, sizes: Floats, angular: Sequence[bool]) -> None:
-        self._scales = 1.0 / sizes
-        self._angular = np.array(angular, dtype=np.bool_)
-        self._table: _Keys = np.zeros(0, dtype=np.uint64)
+    def __init__(self, sizes: float | Sequence[float], angular: tuple[bool, ...]) -> None:
+        widths = sizes if isinstance(sizes, tuple) else tuple(np.ravel(sizes).tolist())
+        self._scales, self._angular = _grid(widths, angular)
+        self._table = _NO_KEYS
         self.count = 0
 
     def add(self, states: Floats) -> int:
         """Enter states (N, d) and return the number of occupied bins."""
         needed = 2 * (self.count + len(states))
         if needed > len(self._table):
-            known = self._table[self._table != 0]
-            self._table = np.zeros(1 << max(needed.bit_length(), 10), dtype=np.uint64)
+            old, self._table = self._table, np.zeros(1 << max(needed.bit_length(), 10), np.uint64)
             if self.count:
-                _insert(self._table, known)
+                _insert(self._table, old[old != 0])
         self.count += _insert(self._table, _bin_keys(states, self._scales, self._angular))
         return self.count
+
+
+@lru_cache(maxsize=16)
+def _grid(widths: tuple[float, ...], angular: tuple[bool, ...]) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return the bins per unit and the angular axes. Every update asks for the same ones."""
+    if len(widths) not in (1, len(angular)):
+        raise InputError(f"bin_size needs 1 or {len(angular)} widths, not {widths}.")
+    return 1.0 / np.full(len(angular), widths, float), np.array(angular, dtype=np.bool_)
 
 
 @kernel

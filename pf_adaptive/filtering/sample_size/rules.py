@@ -106,10 +106,7 @@ class KldSampling:
         # the present bound. A batch up to it is therefore used whole, and needs no shuffling.
         batches = [proposal.draw(self.minimum)]
         drawn = self.minimum
-        dimension = batches[0].shape[1]
-        if np.size(self.bin_size) not in (1, dimension):
-            raise InputError(f"bin_size needs 1 or {dimension} widths, not {self.bin_size}.")
-        counter = BinCounter(np.full(dimension, self.bin_size, float), proposal.angular(dimension))
+        counter = BinCounter(self.bin_size, proposal.angular(batches[0].shape[1]))
         while drawn < self.maximum:
             required = self.required_size(counter.add(batches[-1]))
             if required <= drawn:

@@ -52,7 +52,7 @@ class LikelihoodField:
     def sums(self, poses: Floats, points: Singles, weight: float = 1.0) -> Floats:
         """Return weight · Σ value for poses (N, 3) over base-frame ``points`` (2, n) in metres."""
         sums = np.empty(len(poses))
-        cells = np.multiply(points, self._cells_per_metre, dtype=np.float32, order="C")
+        cells = np.ascontiguousarray(points, np.float32) * self._cells_per_metre
         step, least = weight * self._step, weight * self._least * points.shape[1]
         _sum_codes(poses.ravel(), cells, self._frame, self._table, step, least, sums)
         return sums

@@ -51,37 +51,38 @@ def _plan(step: Pose, settings: Settings) -> _Move:
     bearing, distance = math.atan2(step.y, step.x), math.hypot(step.x, step.y)
     path = (bearing, distance, float(step.yaw))
 
-    def deviation(per_distance: float, per_rotation: float, rotation: float) -> float:
-        return math.sqrt(per_distance * distance**2 + per_rotation * rotation**2)
-
     if settings.robot_model_type == DIFFERENTIAL_MOTION:
         first_turn = bearing if distance >= _CREEP else 0.0
         first, second = _off_axis(first_turn), _off_axis(step.yaw - first_turn)
         return _Move(
             *path,
-            bearing_noise=deviation(settings.alpha2, settings.alpha1, first),
-            distance_noise=deviation(settings.alpha3, settings.alpha4, math.hypot(first, second)),
+            bearing_noise=_deviation(distance, settings.alpha2, settings.alpha1, first),
+            distance_noise=_deviation(
+                distance, settings.alpha3, settings.alpha4, math.hypot(first, second)
+            ),
             sideways_noise=0.0,
-            rotation_noise=deviation(settings.alpha2, settings.alpha1, second),
+            rotation_noise=_deviation(distance, settings.alpha2, settings.alpha1, second),
         )
     if settings.robot_model_type == OMNI_MOTION:
         return _Move(
             *path,
             bearing_noise=0.0,
-            distance_noise=deviation(settings.alpha3, settings.alpha4, step.yaw),
-            sideways_noise=deviation(settings.alpha5, settings.alpha4, step.yaw),
-            rotation_noise=deviation(settings.alpha2, settings.alpha1, step.yaw),
+            distance_noise=_deviation(distance, settings.alpha3, settings.alpha4, step.yaw),
+            sideways_noise=_deviation(distance, settings.alpha5, settings.alpha4, step.yaw),
+            rotation_noise=_deviation(distance, settings.alpha2, settings.alpha1, step.yaw),
         )
     position, heading = _robust_noise(step)
     return _Move(*path, 0.0, position, position, heading, _TAIL_SCALE)
 
 
+def _deviation(distance: float, per_distance: float, per_rotation: float, rotation: float) -> float:
+    return math.sqrt(per_distance * distance**2 + per_rotation * rotation**2)
+
+
 def _robust_noise(step: Pose) -> tuple[float, float]:
-    position, heading = (
-        at_rest + per_metre * math.hypot(step.x, step.y) + per_radian * abs(step.yaw)
-        for at_rest, per_metre, per_radian in (_POSITION_NOISE, _HEADING_NOISE)
-    )
-    return position, heading
+    way, turn = math.hypot(step.x, step.y), abs(step.yaw)
+    (a, b, c), (d, e, f) = _POSITION_NOISE, _HEADING_NOISE
+    return a + b * way + c * turn, d + e * way + f * turn
 
 
 def _off_axis(turn: float) -> float:
