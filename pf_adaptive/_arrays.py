@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 # Points or directions in the plane, as x + iy.
 Points = NDArray[np.complex128]
+Singles = NDArray[np.float32]
 Indices = NDArray[np.int64]
 
 _Angle = TypeVar("_Angle", float, Floats)

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from pf_adaptive._arrays import Floats, wrap_angle
+from pf_adaptive._arrays import Floats, Singles, wrap_angle
 from pf_adaptive._compiled import kernel
-from pf_adaptive.localization._fast_math import Singles
 from pf_adaptive.localization.models.lidar import Beams
 
 # Returns within this distance (m) are averaged: well above a lidar's noise, below a door's recess.

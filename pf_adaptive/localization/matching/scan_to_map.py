@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pf_adaptive._arrays import Floats, Points, wrap_angle
+from pf_adaptive._arrays import Floats, Points, Singles, wrap_angle
 from pf_adaptive._compiled import kernel
-from pf_adaptive.localization._fast_math import Singles
 from pf_adaptive.localization.covariance import Covariance
 from pf_adaptive.localization.maps.distance_field import Frame, Squares, surface_distances, to_cells
 from pf_adaptive.localization.maps.grid import GridMap

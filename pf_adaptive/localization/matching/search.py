@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pf_adaptive._arrays import Floats, Indices, Points, wrap_angle
+from pf_adaptive._arrays import Floats, Indices, Points, Singles, wrap_angle
 from pf_adaptive._compiled import kernel
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.filtering.resampling import systematic, thin
-from pf_adaptive.localization._fast_math import Singles
 from pf_adaptive.localization.maps.distance_field import surface_distances
 from pf_adaptive.localization.maps.grid import FREE, GridMap, any_in_blocks
 from pf_adaptive.localization.maps.tables import per_map

@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pf_adaptive._arrays import Floats
+from pf_adaptive._arrays import Floats, Singles
 from pf_adaptive._compiled import kernel
-from pf_adaptive.localization._fast_math import Singles
 from pf_adaptive.localization.maps.distance_field import (
     DistanceField,
     Frame,

@@ -5,8 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pf_adaptive._arrays import Floats
-from pf_adaptive.localization._fast_math import Singles
+from pf_adaptive._arrays import Floats, Singles
 from pf_adaptive.localization.maps.distance_field import DistanceField, obstacle_distances
 from pf_adaptive.localization.maps.grid import FREE, GridMap
 from pf_adaptive.localization.maps.ray_casting import RayCaster

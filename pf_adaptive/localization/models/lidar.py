@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from pf_adaptive._arrays import Floats
+from pf_adaptive._arrays import Floats, Singles
 from pf_adaptive._compiled import kernel
 from pf_adaptive._errors import InputError
 from pf_adaptive._limits import MAX_RAYS
-from pf_adaptive.localization._fast_math import Singles
 from pf_adaptive.localization.maps.distance_field import surface_distances
 from pf_adaptive.localization.maps.grid import FREE, GridMap
 from pf_adaptive.localization.maps.tables import per_map

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pf_adaptive._arrays import Floats, wrap_angle
+from pf_adaptive._arrays import Floats, Singles, wrap_angle
 from pf_adaptive._compiled import kernel
-from pf_adaptive.localization._fast_math import Singles
 from pf_adaptive.localization.pose import Pose
 from pf_adaptive.localization.settings import DIFFERENTIAL_MOTION, OMNI_MOTION, Settings
 
@@ -39,12 +38,6 @@ def sample_motion(
 ) -> Floats:
     """Move poses (N, 3) by the odometry ``step``, given in the robot's frame, with noise."""
     return _apply(np.ascontiguousarray(poses), _plan(step, settings), int(rng.random() * 2**53))
-
-
-def widest_noise(step: Pose) -> tuple[float, float]:
-    """Return the standard deviations (m, rad) in the robust model's tail: odometry at its worst."""
-    position, heading = _robust_noise(step)
-    return _TAIL_SCALE * position, _TAIL_SCALE * heading
 
 
 def _plan(step: Pose, settings: Settings) -> _Move:

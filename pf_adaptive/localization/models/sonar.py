@@ -5,10 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pf_adaptive._arrays import Floats
+from pf_adaptive._arrays import Floats, Singles
 from pf_adaptive._compiled import kernel
 from pf_adaptive._errors import InputError
-from pf_adaptive.localization._fast_math import Singles
 from pf_adaptive.localization.maps.distance_field import Frame, to_cells
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.maps.range_table import HEADINGS, NOTHING, RangeTable
