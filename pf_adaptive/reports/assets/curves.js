@@ -3,7 +3,7 @@
 const AXES = { asinh: asinhAxis, log: logAxis, linear: zeroAxis, share: (values) => zeroAxis([0.1, ...values]) };
 const charts = [...document.querySelectorAll(".curve")].map((box, index) => ({
   ...content.charts[index],
-  plot: new Plot(box.querySelector("canvas"), { left: 42, right: 14, top: 6, bottom: 24 }),
+  plot: new Plot(box.querySelector("canvas"), { left: 42, right: 20, top: 6, bottom: 24 }),
   readout: box.querySelector(".readout"),
 }));
 
