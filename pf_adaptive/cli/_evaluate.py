@@ -4,6 +4,7 @@ import argparse
 import logging
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from pf_adaptive._errors import InputError
@@ -200,6 +201,9 @@ def _computed(
             "the divergence includes that difference: give its parameter file as --params."
         )
     large = reference_settings(settings, reference_size(arguments))
+    chosen = any("scan_matching" in each for each in arguments.assignments)
+    if all(each.late for each in filters) and not chosen:
+        large = replace(large, scan_matching=False)  # AMCL and its kin move by odometry alone.
     evaluation = against_computed(subject, recording, large, start, arguments.seed)
     lidar, sonar = bool(recording.inputs.lidar_topics), bool(recording.inputs.sonar_topics)
     evaluation.notes.append(model_in_words(arguments, settings, lidar, sonar))

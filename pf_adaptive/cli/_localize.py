@@ -98,7 +98,8 @@ def _review(figures: Mapping[str, Any], recording: Recording, truth: Trajectory 
     causes = []
     if figures["tracking_share"] < _LEAST_TRACKING and not found_late:
         causes.append("The robot was not found for most of the run.")
-    if figures["mean_fit"] < _LEAST_FIT and not found_late:
+    # Half of a sonar's echoes are strays even on the right map.
+    if figures["mean_fit"] < _LEAST_FIT and recording.inputs.lidar_topics and not found_late:
         causes.append(f"The map explains only {percent(figures['mean_fit'])} of the returns.")
     if causes:
         _log.warning(
