@@ -102,7 +102,7 @@ def run(arguments: argparse.Namespace) -> int:
         start = options.start_pose(arguments, grid_map, node)
 
     with open_sweep(arguments) as sweep:
-        readings = recording.readings(arguments.start, arguments.duration)
+        readings = recording.readings_with_odometry(arguments.start, arguments.duration)
         with tqdm(readings, "Reading", recording.count, leave=False, disable=None) as progress:
             course = Course.of(progress, grid_map, start, settings)
         sensors = {type(reading) for reading, _ in course.updates()}

@@ -14,10 +14,14 @@ from pf_adaptive.formats._carmen import CarmenLog
 from pf_adaptive.formats.bags.discovery import discover, named_topic
 from pf_adaptive.formats.bags.reader import PATIENT_SECONDS, Bag, Notes, is_bag
 from pf_adaptive.formats.text import rereadable
-from pf_adaptive.localization.deskew import travelled, velocity_between
+from pf_adaptive.localization.deskew import Deskewer, travelled, velocity_between
 from pf_adaptive.localization.maps.grid import GridMap
+from pf_adaptive.localization.matching.patches import Patches
+from pf_adaptive.localization.matching.scan_odometry import ScanOdometry
+from pf_adaptive.localization.models.lidar import Beams
 from pf_adaptive.localization.pose import Pose
-from pf_adaptive.localization.readings import Reading
+from pf_adaptive.localization.readings import Reading, Scan
+from pf_adaptive.localization.settings import Settings
 from pf_adaptive.sensing.assembler import ReadingAssembler
 from pf_adaptive.sensing.corrections import Corrections
 from pf_adaptive.sensing.input_settings import InputSettings
@@ -70,8 +74,10 @@ class Recording(ABC):
 
     def readings(
         self, start: float = 0.0, duration: float | None = None
-    ) -> Iterator[tuple[Reading, Pose]]:
+    ) -> Iterator[tuple[Reading, Pose | None]]:
         """Stream readings with the base's odometry pose, which stays continuous at a clock jump.
+
+        That pose is None throughout unless ``inputs.wheel_odometry``.
 
         Args:
             start: Seconds to skip, from the first reading.
@@ -93,8 +99,6 @@ class Recording(ABC):
             elapsed = round(newest - origin, 6)
             if elapsed > end:
                 break
-            if odometry is None:
-                raise InputError(f"{self.path} has no odometry.")
             if elapsed >= start:
                 given = True
                 yield reading, odometry
@@ -110,6 +114,18 @@ class Recording(ABC):
                 f"{self.path} has no reading from {start:g} to {end:g} s; the next is at "
                 f"{elapsed:g} s. Give a longer --duration."
             )
+
+    def readings_with_odometry(
+        self, start: float = 0.0, duration: float | None = None
+    ) -> Iterator[tuple[Reading, Pose]]:
+        """As ``readings``, for callers that skip some. Without wheels, the scans' motion serves."""
+        path, deskewer, settings = ScanOdometry(), Deskewer(), Settings()
+        for reading, odometry in self.readings(start, duration):
+            if odometry is None and isinstance(reading, Scan):
+                path.follow(reading.stamp, None)
+                reading = deskewer.placed(reading, path.pose, path.velocity)
+                path.witness(reading.sensor, Patches(Beams(reading, settings)))
+            yield reading, odometry or path.pose
 
     def grid_map(self) -> GridMap | None:
         """Return the first map that the recording holds, if it holds any."""

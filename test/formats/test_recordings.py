@@ -214,6 +214,26 @@ def test_a_bags_only_cloud_is_found_among_a_filters_clouds(recorded):
         recorded([*drive.odometry(), *clouds, (EPOCH, "/depth", clouds[1][2])])
 
 
+@pytest.mark.parametrize(
+    ("others", "inputs", "note"),
+    [
+        ([], {}, "The scans' own motion stands in."),
+        (sonars(), {}, "The scans' own motion stands in."),
+        (motion("world"), {}, "choose with -p odom_frame_id:=world."),
+        ([(EPOCH, "/truth", wheel_odometry(EPOCH, Pose()))], {}, "with -p odom_topic:=/truth."),
+        (motion(), {"wheel_odometry": False}, ""),
+    ],
+)
+def test_without_odometry_the_scans_motion_stands_in(recorded, others, inputs, note):
+    recording = recorded(others + lidar(mount=MOUNT, rays=360), **inputs)
+    assert " ".join(recording.notes).endswith(note)
+    assert len(recording.notes) == bool(note)
+    assert recording.inputs.base_frame_id == "base_link"
+    assert [odometry for _, odometry in recording.readings()] == [None] * len(TRUTH)
+    *_, (_, last) = recording.readings_with_odometry()
+    assert last == pytest.approx(ODOMETRY[-1], abs=0.05)
+
+
 def wheels_on(*topics):
     return [(EPOCH, topic, wheel_odometry(EPOCH, Pose())) for topic in topics]
 
@@ -224,7 +244,9 @@ def wheels_on(*topics):
         (lidar(topic="/a") + lidar(topic="/b"), {}, "-p scan_topic:=NAME from: /a, /b"),
         (motion() + lidar(), {"scan_topic": "scna"}, "no LaserScan topic 'scna'.* from: /scan"),
         (lidar() + wheels_on("/a", "/b"), {}, "-p odom_topic:=NAME from: /a, /b"),
-        (lidar(), {}, "has no odometry"),
+        (lidar(), {"odom_frame_id": "wheels"}, "has no odometry.*frames are base_link, laser"),
+        (sonars(), {}, "has no odometry"),
+        (motion() + sonars(), {"wheel_odometry": False}, "Sonars need odometry"),
         (motion(), {}, "no LaserScan, PointCloud2, Range or SonarArray messages, only /tf"),
         (motion() + lidar(), {"base_frame_id": "base"}, "base_frame_id.*base_link"),
         (motion() + sonars()[1:20], {}, r"where the sonars are \(sonar_0\)"),

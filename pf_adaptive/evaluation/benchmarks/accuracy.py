@@ -77,7 +77,7 @@ class Building:
         truths = {round(t, 3): Pose(*pose) for t, pose in zip(stamps, poses.tolist(), strict=True)}
         self._moments: list[Moment] = []
         last = None
-        for scan, odometry in open_recording(folder / "run.clf").readings():
+        for scan, odometry in open_recording(folder / "run.clf").readings_with_odometry():
             if isinstance(scan, Scan):
                 step, last = (last or odometry).between(odometry), odometry
                 self._moments.append(Moment(scan, step, truths.get(round(scan.stamp, 3))))

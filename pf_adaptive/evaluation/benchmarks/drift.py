@@ -30,7 +30,7 @@ def tracking_rms(
     localizer = Localizer(grid_map, settings, np.random.default_rng(seed))
     localizer.start_at(Pose(*truth[1][0].tolist()))
     report, drifted, last = TrackReport(grid_map), Pose(), None
-    for reading, odometry in recording.readings():
+    for reading, odometry in recording.readings_with_odometry():
         if reading.stamp >= truth[0][0]:
             step, last = (last or odometry).between(odometry), odometry
             turn = math.radians(drift) * step.distance(Pose())

@@ -67,7 +67,11 @@ class RecordedSite:
         grid_map = load_map(folder / files.grid_map) if files.grid_map else recording.grid_map()
         if grid_map is None:
             raise InputError(f"{recording.path} holds no map.")
-        pairs = [(scan, pose) for scan, pose in recording.readings() if isinstance(scan, Scan)]
+        pairs = [
+            (scan, pose)
+            for scan, pose in recording.readings_with_odometry()
+            if isinstance(scan, Scan)
+        ]
         scans, odometry = zip(*pairs, strict=True)
         start = read_start(folder / "start.txt")
         self._stamps = np.array([scan.stamp for scan in scans])

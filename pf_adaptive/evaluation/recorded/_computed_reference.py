@@ -110,7 +110,7 @@ class ComputedReference:
         return None
 
     def _timed(self, recording: Recording) -> Iterator[tuple[float, Reading, Pose]]:
-        for reading, odometry in recording.readings():
+        for reading, odometry in recording.readings_with_odometry():
             yield self._timeline.time(None, reading.stamp), reading, odometry
 
     def _take(self, reading: Reading, odometry: Pose, asked: bool) -> None:
