@@ -19,6 +19,7 @@ _COMMANDS = {
     "localize": "Run a filter over a bag or CARMEN log, without ROS.",
     "evaluate": "Score the particle clouds recorded in a bag.",
     "tune": "Find the cheapest settings that stay within a divergence.",
+    "calibrate": "Find faults in a robot's timing, mounts and odometry.",
     "kld": "Estimate the divergence between two cloud files.",
     "reproduce": "Run a paper's experiments.",
     "bench": "Measure speed, memory and accuracy.",

@@ -1,0 +1,1 @@
+"""Commissioning a robot and a site from one recording: ``calibrate`` and ``remap``."""
