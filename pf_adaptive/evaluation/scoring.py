@@ -13,6 +13,7 @@ from pf_adaptive.reports.track import position_names
 
 RESOLUTION = 0.05  # Nats. The estimator cannot tell smaller divergences apart.
 _DOUBTS = 3
+_ROUNDING = 1e-3  # Metres and radians.
 _MAX_POINTS = 20_000
 _MAX_POINTS_IN_HALVES = 8_000
 
@@ -24,6 +25,8 @@ def manageable(cloud: Cloud) -> Cloud:
 
 def assessment(reference: Cloud, other: Cloud) -> Assessment:
     """Estimate D(reference ‖ other) in the dimensions that both clouds have."""
+    if _is_one_pose(reference, other):
+        other = reference
     shared = [name for name in reference.names if name in other.names]
     return assess(_marginal(reference, shared), _marginal(other, shared))
 
@@ -64,6 +67,16 @@ def spread(cloud: Cloud) -> float:
     """Return the root mean square distance from the mean, in the dimensions that errors have."""
     states = cloud.states[:, [cloud.names.index(name) for name in position_names(cloud.names)]]
     return math.sqrt((cloud.weights @ np.square(states - cloud.weights @ states)).sum())
+
+
+def _is_one_pose(reference: Cloud, other: Cloud) -> bool:
+    """After a start with no covariance, only a message's rounding parts the two clouds."""
+    if not reference.names == other.names == POSE_NAMES:
+        return False
+    pose = reference.states[0]
+    if (reference.states != pose).any():
+        return False
+    return bool(np.abs(other.states - pose).max() < _ROUNDING)
 
 
 def _marginal(cloud: Cloud, names: list[str]) -> Cloud:

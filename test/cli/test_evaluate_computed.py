@@ -2,11 +2,17 @@
 
 import json
 
+import numpy as np
 import pytest
 from support.bags import write_bag
 from support.evaluation_bags import drive, fixed, run
 
 from pf_adaptive.cli._main import main
+from pf_adaptive.evaluation.comparison.comparison import Comparison
+from pf_adaptive.evaluation.recorded._computed_reference import ComputedReference
+from pf_adaptive.evaluation.recorded.starts import Start
+from pf_adaptive.formats.recordings import open_recording
+from pf_adaptive.localization import Localizer, Pose
 
 
 def evaluate(bag, out, *words):
@@ -48,6 +54,23 @@ def test_the_reference_starts_where_the_filters_did_and_names_its_models(three_f
     notes = " ".join(three_filters["notes"])
     assert "following the first cloud of generous" in notes
     assert "with pf_adaptive's defaults" in notes
+
+
+def test_the_reference_takes_its_motion_from_every_scan_as_the_filter_did(shared_data):
+    real, rng = shared_data / "bags/real_amcl", np.random.default_rng(0)
+    recording = open_recording(real)
+    localizer = Localizer(recording.grid_map(), fixed(1_000), rng)
+    localizer.start_at(Pose(6.44, -8.87, 1.70))
+    estimates = (localizer.update(*each) for each in recording.readings())
+    clouds = [(each.stamp, each.cloud) for each in estimates if each.updated]
+    comparison = Comparison()
+    reference = ComputedReference(comparison, recording, recording.grid_map(), fixed(2_000), rng)
+    reference.start(Start("the test", Pose(6.44, -8.87, 1.70)))
+    reference.weigh("a", next(recording.readings())[0].stamp)
+    for stamp, cloud in clouds[:20]:
+        reference.weigh("a", stamp)
+        comparison.add_cloud("a", stamp, cloud)
+    assert comparison.results().summary()["filters"]["a"]["median_kld"] < 0.03
 
 
 def test_amcls_late_clouds_match_only_a_reference_with_amcls_model(frames, tmp_path):

@@ -49,11 +49,14 @@ class ComputedReference:
     ) -> None:
         self._comparison = comparison
         self._notes = recording.notes
+        self._gap = max(_GAP * settings.update_min_d, 1.0), max(_GAP * settings.update_min_a, 1.0)
+        on_request = replace(settings, update_min_d=self._gap[0], update_min_a=self._gap[1])
         self._runs = {
-            name: Localizer(grid_map, settings, np.random.default_rng(rng.integers(2**63)))
+            name: Localizer(grid_map, on_request, np.random.default_rng(rng.integers(2**63)))
             for name in (comparison.reference, comparison.second_reference)
         }
-        self._gap = max(_GAP * settings.update_min_d, 1.0), max(_GAP * settings.update_min_a, 1.0)
+        self._matching = settings.scan_matching
+        self._sensor = ""  # Of the last request.
         self._planned = list(planned)
         self._timeline = Timeline()
         self._readings = self._timed(recording)
@@ -117,19 +120,30 @@ class ComputedReference:
         if not asked and self._odometry is not None:
             step = self._odometry.between(odometry)
             if math.hypot(step.x, step.y) <= self._gap[0] and abs(step.yaw) <= self._gap[1]:
-                status = {"updated": False, **self._pose.compose(step)._asdict()}
-                self._comparison.add_status(self._comparison.reference, reading.stamp, status)
-                return
+                return self._pass_by(reading, odometry, step)
             self.alone += 1
+        self._sensor = reading.sensor
+        for localizer in self._runs.values():
+            localizer.request_update()
+        self._update(reading, odometry)
+
+    def _pass_by(self, reading: Reading, odometry: Pose, step: Pose) -> None:
+        """A filter that matches scans takes its motion from those that it does not weigh, too."""
+        # After a request, any other sensor's next reading would be weighed.
+        if self._matching and reading.sensor == self._sensor:
+            return self._update(reading, odometry)
+        status = {"updated": False, **self._pose.compose(step)._asdict()}
+        self._comparison.add_status(self._comparison.reference, reading.stamp, status)
+
+    def _update(self, reading: Reading, odometry: Pose) -> None:
         try:
             for name, localizer in self._runs.items():
-                localizer.request_update()
                 self._report(name, localizer.update(reading, odometry), odometry)
         except InputError as error:
             self._notes.add(f"The reference dropped readings. {error}")
 
     def _report(self, name: str, estimate: Estimate, odometry: Pose) -> None:
-        if name == self._comparison.reference:
+        if name == self._comparison.reference and (estimate.updated or self._odometry is None):
             self._pose, self._odometry = estimate.pose, odometry
         if estimate.updated:
             self.has_cloud = True

@@ -174,6 +174,13 @@ def test_an_infinite_divergence_ranks_last():
     assert comparison.results().summary()["ranking"] == ["equal", "apart"]
 
 
+def test_a_start_at_one_pose_is_not_missed_for_a_messages_rounding():
+    comparison, poses = Comparison(), np.full((10, 3), 0.1)
+    comparison.add_cloud("reference", 1.0, Cloud(poses, names=POSE))
+    (step,) = comparison.add_cloud("a", 1.0, Cloud(poses.astype(np.float32), names=POSE))
+    assert (step.kld, step.missed) == (0, 0)
+
+
 def test_memory_does_not_grow_with_the_run(rng):
     comparison, cloud = Comparison(), gaussian(rng, 0, 20)
 
