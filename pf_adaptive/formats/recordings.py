@@ -9,12 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from pf_adaptive._errors import InputError
 from pf_adaptive.formats._carmen import CarmenLog
 from pf_adaptive.formats.bags.discovery import discover, named_topic
 from pf_adaptive.formats.bags.reader import PATIENT_SECONDS, Bag, Notes, is_bag
 from pf_adaptive.formats.text import rereadable
-from pf_adaptive.localization.deskew import Deskewer, travelled, velocity_between
+from pf_adaptive.localization.deskew import Deskewer, deskewed, travelled, velocity_between
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.matching.patches import Patches
 from pf_adaptive.localization.matching.scan_odometry import ScanOdometry
@@ -122,9 +124,15 @@ class Recording(ABC):
         path, deskewer, settings = ScanOdometry(), Deskewer(), Settings()
         for reading, odometry in self.readings(start, duration):
             if odometry is None and isinstance(reading, Scan):
-                path.follow(reading.stamp, None)
-                reading = deskewer.placed(reading, path.pose, path.velocity)
-                path.witness(reading.sensor, Patches(Beams(reading, settings)))
+                # At mid-sweep, a scan's pose does not depend on the velocity that placed its rays.
+                times = np.zeros(1) if reading.times is None else reading.times
+                middle = float(times.min() + times.max()) / 2
+                centred = replace(reading, times=times - middle) if middle else reading
+                path.follow(reading.stamp + middle, None)
+                centred = deskewer.placed(centred, path.pose, path.velocity)
+                path.witness(reading.sensor, Patches(Beams(centred, settings)))
+                odometry = path.pose.compose(travelled(path.velocity, -middle))
+                reading = deskewed(replace(centred, times=0 * times + middle), path.velocity)
             yield reading, odometry or path.pose
 
     def grid_map(self) -> GridMap | None:

@@ -21,7 +21,7 @@ from support.bags import (
     wheel_odometry,
     write_bag,
 )
-from support.drives import Drive, Lidar, wall_distances
+from support.drives import Drive, Lidar, gaps_to_walls, wall_distances
 from support.evaluation_bags import cloud_message, map_message
 from support.rooms import HALL, draw
 
@@ -232,6 +232,18 @@ def test_without_odometry_the_scans_motion_stands_in(recorded, others, inputs, n
     assert [odometry for _, odometry in recording.readings()] == [None] * len(TRUTH)
     *_, (_, last) = recording.readings_with_odometry()
     assert last == pytest.approx(ODOMETRY[-1], abs=0.05)
+
+
+def test_the_scans_motion_is_steady_although_it_places_their_rays(recorded):
+    drive = Drive(seconds=5.0)
+    readings = list(recorded(drive.scans(Lidar(noise=0.005))).readings_with_odometry())[4:]
+    first, origin = readings[0]
+    for scan, odometry in readings:
+        truth = drive.pose(scan.stamp)
+        assert origin.between(odometry) == pytest.approx(
+            drive.pose(first.stamp).between(truth), abs=0.08
+        )
+        assert np.median(gaps_to_walls(scan, truth)) < 0.06
 
 
 def wheels_on(*topics):

@@ -23,9 +23,9 @@ from pf_adaptive.reports.track_report import TrackReport, Trajectory
 
 _CARRIED = 0.5  # Seconds for which odometry carries a pose before a scan is drawn from it.
 _MOST_SCANS, _RETURNS = 120, 360
-_CLOSE_UP = 3.0  # Metres each way.
+_CLOSE_UP = 2.0  # Metres each way.
 _WIDTH, _HEIGHT, _GUTTER = 600, 500, 12  # Pixels.
-_FREE, _WALL = (244, 246, 250), (150, 160, 178)
+_FREE, _WALL = (244, 246, 250), (91, 104, 128)
 
 
 class Overlay:
@@ -80,8 +80,8 @@ def write_report(
     pictures = [
         html.picture(
             _picture(overlays, middle, reach),
-            f"Before (left) and after (right): {2 * reach:.0f} m high, about "
-            f"({middle[0]:.1f}, {middle[1]:.1f}).",
+            f"Before (left) and after (right), with the map's walls in grey. The view is "
+            f"{2 * reach:.0f} m high, and centred on ({middle[0]:.1f}, {middle[1]:.1f}).",
         )
         for middle, reach in _views(overlays[1].points())
     ]
@@ -123,9 +123,10 @@ def _views(points: Floats) -> list[tuple[Floats, float]]:
     if not points.size:
         return []
     low, high = np.quantile(points, [0.01, 0.99], axis=1)
-    squares, counts = np.unique(np.rint(points[:, ::10] / _CLOSE_UP), axis=1, return_counts=True)
+    some = points[:, :: points.shape[1] // 500 + 1]
+    near = np.abs(some[:, :, None] - some[:, None]).max(axis=0) < _CLOSE_UP / 2
     whole = (low + high) / 2, float((high - low).max()) / 2 + 1
-    return [whole, (squares[:, counts.argmax()] * _CLOSE_UP, _CLOSE_UP)]
+    return [whole, (some[:, near.sum(axis=0).argmax()], _CLOSE_UP)]
 
 
 def _picture(overlays: tuple[Overlay, Overlay], middle: Floats, reach: float) -> bytes:
