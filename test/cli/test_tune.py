@@ -63,7 +63,7 @@ def test_the_choice_is_the_cheapest_that_held_and_held_again_on_fresh_seeds():
     assert {key[0] for key in settings} == {"fixed", "kld", "likelihood", "im_apf"}
 
     def cost(rows):
-        price = 4 if rows[0]["sample_size_rule"] == "im_apf" else 1
+        price = 2 if rows[0]["sample_size_rule"] == "im_apf" else 1
         return price * np.mean(
             [float(r["particles"]) for r in rows if r["phase"] != "confirmation"]
         )
@@ -102,11 +102,12 @@ def test_a_bound_that_nothing_meets_is_said_so_and_leaves_no_stale_file(capsys):
     assert not Path("strict/params.yaml").exists()
 
 
-def test_a_cloud_that_misses_much_is_not_chosen_however_loose_the_bound():
+def test_a_cloud_that_misses_much_is_not_chosen_however_loose_the_bound(caplog):
     words = ["--rules", "fixed", "--seeds", 1, "--duration", 2]
     assert tune("loose", "--max-kld", 100, "--max-missed", 0.01, *words) == 0
     assert summary("loose")["confirmed"]["missed"] <= 0.01
     assert read_parameters("loose/params.yaml")["max_particles"] > 50
+    assert "Relocation" not in caplog.text
     assert "misses too much" in Path("loose/report.html").read_text(encoding="utf-8")
 
 

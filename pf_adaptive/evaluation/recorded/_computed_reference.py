@@ -9,6 +9,7 @@ import numpy as np
 
 from pf_adaptive._errors import InputError
 from pf_adaptive.evaluation.comparison.comparison import Comparison
+from pf_adaptive.evaluation.quiet import update_quietly
 from pf_adaptive.evaluation.recorded.starts import Start
 from pf_adaptive.formats.recordings import Recording
 from pf_adaptive.localization.localizer import Estimate, Localizer
@@ -138,7 +139,7 @@ class ComputedReference:
     def _update(self, reading: Reading, odometry: Pose) -> None:
         try:
             for name, localizer in self._runs.items():
-                self._report(name, localizer.update(reading, odometry), odometry)
+                self._report(name, update_quietly(localizer, reading, odometry), odometry)
         except InputError as error:
             self._notes.add(f"The reference dropped readings. {error}")
 
@@ -153,6 +154,8 @@ class ComputedReference:
             "particles": len(estimate.cloud),
             "update_ms": estimate.update_ms,
             "state": estimate.state,
+            "radius": estimate.radius,
+            "relocations": estimate.relocations,
             **estimate.pose._asdict(),
         }
         self._comparison.add_status(name, estimate.stamp, status)

@@ -25,7 +25,7 @@ RULES = ("fixed", "kld", "likelihood", "im_apf")
 GIVEN = "as given"  # Stands for a rule in the trial of the user's own settings.
 FRESH_SEEDS = 5
 # IM-APF also estimates a density at its particles, so one takes at least this many times as long.
-IM_APF_PRICE = 4
+IM_APF_PRICE = 2
 
 _KNOBS = {"kld": "pf_err", "likelihood": "likelihood_threshold", "im_apf": "im_apf_bound"}
 _ORDER = (*RULES, GIVEN)

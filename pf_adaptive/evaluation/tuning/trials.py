@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pf_adaptive._errors import InputError
+from pf_adaptive.evaluation.quiet import update_quietly
 from pf_adaptive.evaluation.scoring import assessment, manageable
 from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.filtering.resampling import thin
@@ -55,7 +56,7 @@ class Course:
         updates = []
         for reading, odometry in readings:
             try:
-                if localizer.update(reading, odometry).updated:
+                if update_quietly(localizer, reading, odometry).updated:
                     updates.append((reading, odometry))
             except InputError:  # The node drops it too.
                 continue
@@ -131,5 +132,5 @@ def _estimates(course: Course, settings: Settings, seed: Seed) -> Iterator[tuple
         localizer.start_at(course.start)
     for reading, odometry in course.updates():
         began = time.process_time()
-        estimate = localizer.update(reading, odometry)
+        estimate = update_quietly(localizer, reading, odometry)
         yield estimate, time.process_time() - began
