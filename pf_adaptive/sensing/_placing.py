@@ -1,14 +1,17 @@
 """Turns what a sensor said in its own frame into a reading in the base frame, with odometry."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from pf_adaptive._arrays import Floats
+from pf_adaptive._limits import MAX_SENSORS
 from pf_adaptive.localization.deskew import Deskewer, travelled, velocity_between
 from pf_adaptive.localization.pose import Pose
 from pf_adaptive.localization.readings import Reading
+from pf_adaptive.sensing._lag import Lag
 from pf_adaptive.sensing._point_clouds import RawCloud
 from pf_adaptive.sensing._robot_frames import RobotFrames
 from pf_adaptive.sensing._scans import RawScan
@@ -18,6 +21,7 @@ from pf_adaptive.sensing.sensors import RawSweep
 from pf_adaptive.sensing.transforms import MissingTransformError
 
 _FASTEST = 10.0  # Metres and radians a second; odometry that is faster has jumped.
+_SURE_OF_LAG, _HARMFUL_LAG = 20, 0.04  # Steps, and seconds.
 
 
 class Waiting:
@@ -38,6 +42,7 @@ class Placer:
         self.corrections = Corrections(inputs)
         self._inputs, self._frames, self._warn = inputs, frames, warn
         self._deskewer = Deskewer()
+        self._lags: defaultdict[str, Lag] = defaultdict(Lag)
 
     def place(self, waiting: Waiting, patient: bool) -> tuple[Reading, Pose | None]:
         """Return the reading and its odometry, or raise ``MissingTransformError``.
@@ -58,14 +63,26 @@ class Placer:
         if content.times is None or not content.times.max() > content.times.min():
             odometry = self.corrections.odometry(stated)
             return self._deskewer.placed(content, odometry), odometry
-        motion = self._motion(content.stamp, content.times, patient)
+        lag = self._lags[content.sensor]
+        motion = self._motion(content.stamp + lag.offset, content.times, patient)
         odometry = self.corrections.odometry(stated)
         if motion is None:
             return content, odometry
         velocity, acceleration, middle = motion
         mean = Pose(*(np.array(velocity) + np.array(acceleration) * middle / 2))
         moving = replace(content, to_middle=travelled(mean, middle))
-        return self._deskewer.placed(moving, odometry, velocity, acceleration), odometry
+        placed = self._deskewer.placed(moving, odometry, velocity, acceleration)
+        lag.observe(placed, odometry, middle, moving.to_middle)
+        if lag.steps >= _SURE_OF_LAG and abs(lag.offset) >= _HARMFUL_LAG:
+            self._warn(
+                f"lag {placed.sensor}",
+                f"The stamps of {placed.sensor!r} seem about {1e3 * abs(lag.offset):.0f} ms "
+                f"{'late' if lag.offset < 0 else 'early'} against odometry, and so is the pose. "
+                "'pf-adaptive calibrate' measures the scan_time_offset that mends this.",
+            )
+        if len(self._lags) > MAX_SENSORS:
+            self._lags.clear()
+        return placed, odometry
 
     def _motion(
         self, stamp: float, times: Floats, patient: bool

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 
 import numpy as np
 import pytest
@@ -39,6 +40,19 @@ def test_each_ray_is_placed_at_its_own_time(drive):
 def test_a_turn_that_quickens_during_the_sweep_is_followed():
     drive = Drive(lambda t: (0.5 * t, 2.0 * t - 1.5), 1.5)
     assert worst_gap(drive, assembled(drive.odometry() + drive.scans(Lidar()))[1]) < 0.006
+
+
+@pytest.mark.parametrize("offset", [-0.17, 0.0, 0.08])
+@pytest.mark.parametrize("seed", range(2))
+def test_rays_are_placed_rightly_once_a_lag_of_the_stamps_is_learnt(offset, seed, caplog):
+    drive, lidar = Drive(seconds=6.0, seed=seed), Lidar(time_offset=offset, noise=0.005)
+    _, readings = assembled(drive.odometry(turn_scale=1.03, noise=0.003) + drive.scans(lidar))
+    for scan, _ in readings[-20:-2]:
+        assert gaps_to_walls(scan, drive.pose(scan.stamp + offset)).mean() < 0.015
+    stated = re.findall(r"about (\d+) ms (late|early)", caplog.text)
+    assert [int(size) * (1e-3 if way == "early" else -1e-3) for size, way in stated] == (
+        [pytest.approx(offset, abs=0.025)] if offset else []
+    )
 
 
 def test_a_negative_increment_counts_back_from_the_stamp():
