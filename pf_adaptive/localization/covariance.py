@@ -9,8 +9,9 @@ from pf_adaptive._arrays import Floats
 from pf_adaptive.localization.pose import Pose
 
 # Wheel odometry's standard deviations: of the position (m) after a metre or a radian, and of the
-# heading (rad) after a metre and after a radian. Shorter steps add up as a random walk.
-_POSITION_DRIFT, _HEADING_DRIFT, _TURN_DRIFT = 0.06, 0.04, 0.08
+# heading (rad) after a metre and after a radian. They add up as a random walk, and over a long
+# step a wrong scale adds as much again.
+_POSITION_DRIFT, _HEADING_DRIFT, _TURN_DRIFT = 0.055, 0.035, 0.08
 # The 99% quantile, in σ, of the distance along a line and in the plane.
 _ON_A_LINE, _IN_THE_PLANE = 2.576, 3.035
 
@@ -43,8 +44,7 @@ class Covariance(NamedTuple):
     def of_odometry(cls, step: Pose) -> "Covariance":
         """Return the covariance of a step that wheels alone have measured."""
         way, turn = math.hypot(step.x, step.y), abs(step.yaw)
-        if way > 1:
-            way *= way
+        way += way * way
         position = _POSITION_DRIFT**2 * (way + turn)
         return cls(position, position, _HEADING_DRIFT**2 * way + _TURN_DRIFT**2 * turn)
 

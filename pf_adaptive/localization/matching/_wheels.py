@@ -25,7 +25,7 @@ class Wheels:
 
     def __init__(self) -> None:
         self._reported: Pose | None = None
-        self._velocity = Pose()
+        self._velocity: Pose | None = None
         self.jolt = NONE
 
     def step(self, odometry: Pose) -> Pose:
@@ -37,11 +37,13 @@ class Wheels:
         """Judge a step by the true ``velocity`` before it, or else by the wheels' own."""
         own, (x, y, yaw) = self._velocity, step
         self._velocity = Pose(x / seconds, y / seconds, yaw / seconds)
-        if math.hypot(x, y) > extent(own) * seconds + reach(seconds):
+        if math.hypot(x, y) > extent(own or Pose()) * seconds + reach(seconds):
             return False
-        forward, left, turning = velocity or own
-        position = math.hypot(x - forward * seconds, y - left * seconds) - ACCELERATION * seconds**2
-        heading = abs(yaw - turning * seconds) - TURN_ACCELERATION * seconds**2
+        forward, left, turning = velocity or own or self._velocity
+        # Wheels that have just been wrong get no benefit of the doubt.
+        squared = 0.0 if velocity else seconds**2
+        position = math.hypot(x - forward * seconds, y - left * seconds) - ACCELERATION * squared
+        heading = abs(yaw - turning * seconds) - TURN_ACCELERATION * squared
         if position > 0 or heading > 0:
             self.jolt = Covariance.round(max(position, 0.0), max(heading, 0.0))
         return True

@@ -1,6 +1,6 @@
 """The steps of ``descend``, for the kernels that match scans."""
 
-from libc.math cimport pow
+from libc.math cimport fabs, pow
 
 from pf_adaptive._vector_math cimport wrapped
 from pf_adaptive.localization.matching.patch cimport Patch
@@ -17,15 +17,16 @@ cdef struct Matrix:
 cdef struct Sums:
     Matrix information, along
     Vector gradient
-    int patches, misfits
+    int near, fitting
 
 
 cdef struct Descent:
     Vector pose, mean
     Matrix stiffness, covariance
     double wide, narrow, witnesses, sigma, chance_sigma
-    double normal_variance, least_patches, fitting_weight
-    int iterations
+    double normal_variance, least_patches, fitting_weight, near_weight, settled
+    int iterations, extra_iterations, iteration
+    bint done
 
 
 cdef inline Vector plus(Vector a, double scale, Vector b):
@@ -89,13 +90,15 @@ cdef inline Descent begun(start, mean, prior, schedule, constants) except *:
     descent.stiffness = inverse(descent.covariance)
     descent.wide, descent.narrow, descent.iterations = schedule[0], schedule[1], schedule[2]
     descent.witnesses, descent.sigma = schedule[3], schedule[4]
-    descent.chance_sigma, descent.least_patches = schedule[5], schedule[6]
-    descent.normal_variance, descent.fitting_weight = constants
+    descent.chance_sigma, descent.least_patches = schedule[5], constants[5]
+    descent.normal_variance, descent.fitting_weight = constants[0], constants[1]
+    descent.near_weight, descent.settled = constants[2], constants[3]
+    descent.extra_iterations, descent.iteration, descent.done = constants[4], 0, False
     return descent
 
 
-cdef inline double width_at(const Descent *descent, int iteration):
-    cdef double progress = min(iteration / <double>max(descent.iterations - 2, 1), 1.0)
+cdef inline double width_of(const Descent *descent):
+    cdef double progress = min(descent.iteration / <double>max(descent.iterations - 1, 1), 1.0)
     return descent.wide * pow(descent.narrow / descent.wide, progress)
 
 
@@ -118,11 +121,12 @@ cdef inline void add(
     sums.information = sum_of(sums.information, weight, outer(across))
     sums.along = sum_of(sums.along, weight, outer(Vector(-y, x, arm_x * x + arm_y * y)))
     sums.gradient = plus(sums.gradient, weight * residual, across)
-    sums.patches, sums.misfits = sums.patches + 1, sums.misfits + (weight < descent.fitting_weight)
+    sums.near += weight >= descent.near_weight
+    sums.fitting += weight >= descent.fitting_weight
 
 
 cdef inline void step(Descent *descent, const Sums *sums):
-    cdef double by_chance = descent.chance_sigma * sums.misfits / max(sums.patches, 1)
+    cdef double by_chance = descent.chance_sigma * (sums.near - sums.fitting + 1) / (sums.near + 1)
     cdef double precision = descent.witnesses / (descent.sigma**2 + by_chance**2)
     cdef Matrix feigned = sum_of(identity(descent.least_patches), descent.normal_variance, sums.along)
     cdef Matrix believed = product(sums.information, inverse(sum_of(sums.information, 1, feigned)))
@@ -131,7 +135,10 @@ cdef inline void step(Descent *descent, const Sums *sums):
     cdef Vector offset = plus(descent.pose, -1, descent.mean)
     offset.yaw = wrapped(offset.yaw)
     cdef Vector pull = plus(applied(believed, sums.gradient), 1, applied(descent.stiffness, offset))
-    descent.pose = plus(descent.pose, -1, applied(descent.covariance, pull))
+    cdef Vector move = applied(descent.covariance, pull)
+    cdef bint settled = fabs(move.x) + fabs(move.y) + fabs(move.yaw) < descent.settled * descent.narrow
+    descent.pose, descent.iteration = plus(descent.pose, -1, move), descent.iteration + 1
+    descent.done = descent.iteration >= descent.iterations + (0 if settled else descent.extra_iterations)
 
 
 cdef inline tuple result(const Descent *descent):

@@ -16,16 +16,19 @@ from pf_adaptive.localization.pose import Pose
 # A scan is matched to an earlier one until the robot has come this far (m and rad), or this share
 # of its view has changed. Over such a way, what travels with the robot cannot pass for a wall.
 _BASELINE, _CHANGED_VIEW = 0.3, 0.4
-# Steady wheels are as good as a match over this way (m and rad) and time (s).
-_SHORT_WAY, _SHORT_TIME = 0.12, 0.35
+# Steady wheels are as good as a match over this way (m and rad) and time (s), if the last one
+# corrected them by no more than the third figure.
+_SHORT_WAY, _SHORT_TIME, _AGREEMENT = 0.12, 0.35, 0.006
 # Stamps are taken to be at least this far apart, and a velocity to last at most this long (s).
 _SHORTEST_PERIOD, _LONGEST_COAST = 0.1, 1.0
-# The probability that wheels slip in one step, and that they do so again within a second.
-_SLIP, _NEXT_SLIP, _SLIP_SECONDS = 1e-2, 0.5, 1.0
+# The probability that wheels slip in one step, and that they do so again within so long (s).
+_SLIP, _NEXT_SLIP, _SLIP_SECONDS = 1e-2, 0.5, 2.5
 # A robot is carried about once in three hours, and far more often just as its wheels are wrong.
 _CARRIED_PER_SECOND, _CARRIED_IN_A_SLIP = 1e-4, 1e-2
 # Short of a slip, wheels err by up to three σ, and one match in twenty fails.
 _AT_WORST, _MISMATCH = 3.0**2, 0.05
+# Where scans and wheels disagree, the wheels are right with this probability.
+_WHEELS_RIGHT = 0.25
 # Other steps are tried where one could be this much likelier, and the best of several looks this
 # much better than it is (nat).
 _WORTH_A_SEARCH, _CHOICE = math.log(20), math.log(3)
@@ -35,7 +38,7 @@ _SLOWEST_SWEEP = 0.2
 _STILL = 0.01
 # As multiples of the wheels' variance: what late stamps and crooked mounts add to a match, and the
 # error of a velocity that nothing checks.
-_UNMODELLED, _UNCHECKED = 0.15**2, 5.0**2
+_UNMODELLED, _UNCHECKED = 0.25**2, 5.0**2
 _LEAST, _ANYWHERE_NEAR = Covariance.round(0.01, 0.005), Covariance.round(0.2, 0.1)
 
 
@@ -70,10 +73,11 @@ class _Key(NamedTuple):
 
 
 class _Lidar:
-    """What one lidar has seen, and the stamp and pose of its last scan."""
+    """What one lidar has seen, and its last scan's stamp, pose and agreement with the wheels."""
 
     def __init__(self, key: _Key, stamp: float) -> None:
         self.key, self.stamp, self.pose = key, stamp, key.pose
+        self.agreed = False
         self.before_break: _Key | None = None
         self.breaks = Breaks()
 
@@ -120,6 +124,7 @@ class ScanOdometry:
             self._has_wheels
             and lidar is not None
             and 0 < self._stamp - lidar.stamp < _SHORT_TIME
+            and lidar.agreed
             and self._jolt == NONE
             and self._since_slip >= _SLIP_SECONDS
             and extent(offset(self.pose, lidar.pose)) < _SHORT_WAY
@@ -134,11 +139,12 @@ class ScanOdometry:
             self._lidars[sensor] = _Lidar(self._key(patches), self._stamp)
             motion = Motion(Covariance.of_odometry(self._witnessed.between(self.pose)), True)
         else:
-            seconds = _between(lidar.stamp, self._stamp)
+            seconds, reckoned = _between(lidar.stamp, self._stamp), self.pose
             motion = self._rejoin(lidar, patches, seconds) or self._join(lidar, patches, seconds)
             if seconds > 0 and not (motion.rejoined or motion.broken):
                 self.velocity = velocity_between(lidar.pose, self.pose, seconds)
             lidar.stamp, lidar.pose = self._stamp, self.pose
+            lidar.agreed = extent(offset(self.pose, reckoned)) < _AGREEMENT
             self._since_slip += max(seconds, _SHORTEST_PERIOD)
             if motion.slipped:  # The other lidars' keys rest on the wheels.
                 self._lidars, self._since_slip = {sensor: lidar}, 0.0
@@ -179,12 +185,15 @@ class ScanOdometry:
         step = self._witnessed.between(pose)
         if extent(step) < _STILL and extent(offset(self.pose, self._witnessed)) < _STILL / 10:
             pose, step = self._witnessed, Pose()
+        reckoned_step = self._witnessed.between(self.pose)
         self.pose, stepped, come = pose, extent(step), extent(way)
         mismatch = _MISMATCH * ratio / (1 + _MISMATCH * ratio)
         noise = NONE.plus(Covariance.of_odometry(step), _UNMODELLED + _AT_WORST * mismatch).plus(
             covariance.turned(key.pose.yaw - self._witnessed.yaw),
             stepped / max(come, stepped, 1e-9),
         )
+        if self._has_wheels:
+            noise = noise.plus(Covariance.along(offset(step, reckoned_step)), _WHEELS_RIGHT)
         # A covered lidar keeps its last view, to be compared with what it sees afterwards.
         changed = joint.joined / 2 < (1 - _CHANGED_VIEW) * patches.length
         changed &= patches.length > key.patches.length / 2

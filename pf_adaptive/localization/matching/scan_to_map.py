@@ -22,13 +22,12 @@ BASIN = Covariance.round(0.15, 0.05)
 _FIT_POINTS, _FITTING_SIGMAS = 400, 1.5
 # A mapped surface stands within this distance (m) of the real one, or within half a cell.
 _SURFACE_SIGMA = 0.03
-# Furniture stands about this far (m) from a wall, and may be taken for it.
-_CHANCE_SIGMA = 0.3
-_LEAST_PATCHES = 0.5
+# What is taken for a wall by chance, as furniture may be, is about this far (m) from it.
+_CHANCE_SIGMA = 0.15
 # The robust loss's widths, in σ of a hit: wide to pull in, narrow to settle.
-_WIDE, _NARROW = 2.0, 0.5
+_WIDE, _NARROW = 2.0, 0.6
 # The iterations for a whole view, and for a scan that adds a little to the last.
-_ITERATIONS, _FEWEST_ITERATIONS = 5, 3
+_ITERATIONS, _FEWEST_ITERATIONS = 3, 2
 
 
 class Match(NamedTuple):
@@ -73,7 +72,6 @@ def match_to_map(
         weight * patches.worth,
         max(_SURFACE_SIGMA, grid_map.resolution / 2),
         _CHANCE_SIGMA * math.sqrt(weight / new),
-        _LEAST_PATCHES,
     )
     (x, y, yaw), posterior, fit, standoff, scatter = _match(
         patches.rows, field.frame, field.squares, face, start or mean, mean, covariance, schedule
@@ -115,16 +113,18 @@ def _match(
     schedule: Schedule,
 ) -> tuple[Sequence[float], Sequence[float], float, float, float]:
     """Residuals lie along the scan's normals, since a slanted wall's cells form steps."""
+    paired: list[Pairs] = []
 
     def pair(pose: Floats) -> Pairs:
         turn = cmath.exp(1j * pose[2])
         arms, normals = turn * (rows[:, 0] + 1j * rows[:, 1]), turn * (rows[:, 2] + 1j * rows[:, 3])
         gaps, slopes = _distances(complex(pose[0], pose[1]) + arms, frame, squares)
         facing = (slopes.conj() * normals).real / (np.abs(slopes) + 1e-9)
-        return arms, normals, gaps * facing - face, gaps - face * facing
+        paired.append((arms, normals, gaps * facing - face, gaps - face * facing))
+        return paired[-1]
 
     pose, covariance = descend(pair, start, mean, prior, schedule)
-    _, _, residuals, gaps = pair(pose)
+    _, _, residuals, gaps = paired[-1]
     weights = (schedule.narrow**2 / (schedule.narrow**2 + gaps**2)) ** 2
     total = weights.sum() + 1e-9
     fit = np.count_nonzero(weights >= FITTING_WEIGHT) / max(len(rows), 1)

@@ -4,7 +4,7 @@ from libc.stdint cimport uint16_t
 from pf_adaptive._vector_math cimport clamped, clamped_index, sqrtf
 from pf_adaptive.localization.maps.frame cimport Frame, as_frame, column_at, row_at
 from pf_adaptive.localization.matching.descent cimport (
-    Descent, Sums, Vector, add, as_vector, begun, no_sums, result, step, weight_of, width_at
+    Descent, Sums, Vector, add, as_vector, begun, no_sums, result, step, weight_of, width_of
 )
 from pf_adaptive.localization.matching.patch cimport Patch, placed
 
@@ -70,26 +70,22 @@ def _match(
     cdef Descent descent = begun(start, mean, prior, schedule, CONSTANTS)
     cdef const Patch *patches = <Patch *>&rows[0, 0]
     cdef Py_ssize_t index, count = len(rows)
-    cdef double total = 1e-9, residuals = 0, squared = 0, fitting = 0
+    cdef double total = 0, residuals = 0, squared = 0
     cdef Sums sums
-    cdef Vector pose
-    cdef int iteration
-    for iteration in range(descent.iterations + 1):
-        pose, sums, width = descent.pose, no_sums(), width_at(&descent, iteration)
+    while not descent.done:
+        pose, sums, width = descent.pose, no_sums(), width_of(&descent)
         c, s = cos(pose.yaw), sin(pose.yaw)
+        total, residuals, squared = 1e-9, 0, 0
         for index in range(count):
             patch = placed(patches[index], pose.x, pose.y, c, s)
             pair = paired(&field, patch, face)
             weight = weight_of(pair.gap * pair.gap, width)
-            if iteration < descent.iterations:
-                add(&sums, &descent, patch, pair.residual, weight)
-            else:
-                total, residuals = total + weight, residuals + weight * pair.residual
-                squared += weight * pair.residual * pair.residual
-                fitting += weight >= descent.fitting_weight
-        if iteration < descent.iterations:
-            step(&descent, &sums)
-    return result(&descent) + (fitting / max(count, 1), residuals / total, sqrt(squared / total))
+            add(&sums, &descent, patch, pair.residual, weight)
+            total, residuals = total + weight, residuals + weight * pair.residual
+            squared += weight * pair.residual * pair.residual
+        step(&descent, &sums)
+    fit = sums.fitting / <double>max(count, 1)
+    return result(&descent) + (fit, residuals / total, sqrt(squared / total))
 
 
 def _count_near(

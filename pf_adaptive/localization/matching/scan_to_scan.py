@@ -18,9 +18,7 @@ from pf_adaptive.localization.pose import Pose
 _SURFACE_SIGMA = 0.015
 # The robust loss's least and greatest width (m), and the range (m) at which a turn is judged.
 _NARROW, _WIDEST, _LEVER = 0.04, 0.5, 3.0
-_WIDE_SIGMAS, _ITERATIONS_PER_HALVING = 1.5, 1.5
-# Fewer patches than this may be one person, who moves.
-_LEAST_PATCHES = 3.0
+_WIDE_SIGMAS, _ITERATIONS_PER_HALVING = 1.5, 1.0
 # Normals that differ by more than 45° belong to different surfaces.
 _ALIKE = 0.7
 # A patch joins another within this distance (m), and stands in the way of a ray beyond that.
@@ -52,8 +50,8 @@ def match_to_scan(earlier: Patches, later: Patches, guess: Pose, covariance: Cov
     """Correct a Gaussian guess at the motion. A direction that the scans leave open keeps it."""
     spread = math.sqrt(covariance.xx + covariance.yy + _LEVER**2 * covariance.tt)
     wide = min(max(_WIDE_SIGMAS * spread, _NARROW), _WIDEST)
-    iterations = 2 + round(_ITERATIONS_PER_HALVING * math.log2(wide / _NARROW))
-    schedule = Schedule(wide, _NARROW, iterations, later.worth, _SURFACE_SIGMA, 0.0, _LEAST_PATCHES)
+    iterations = 1 + round(_ITERATIONS_PER_HALVING * math.log2(wide / _NARROW))
+    schedule = Schedule(wide, _NARROW, iterations, later.worth, _SURFACE_SIGMA)
     (x, y, yaw), posterior, joined, contradicted = _match(
         earlier.rows, earlier.view, later.rows, later.view, guess, covariance, schedule
     )

@@ -1,7 +1,7 @@
 from libc.math cimport INFINITY, cos, fabs, sin, sqrt
 
 from pf_adaptive.localization.matching.descent cimport (
-    Descent, Sums, Vector, add, begun, no_sums, result, step, weight_of, width_at
+    Descent, Sums, Vector, add, begun, no_sums, result, step, weight_of, width_of
 )
 from pf_adaptive.localization.matching.patch cimport Patch, bearing_key, placed
 
@@ -94,10 +94,9 @@ cdef void add_overlap(Overlap *overlap, const Scan *target, const Scan *source, 
 
 cdef void descend(Descent *descent, const Scan *target, const Scan *source):
     cdef Py_ssize_t index, place = 0
-    cdef int iteration
     cdef Sums sums
-    for iteration in range(descent.iterations):
-        pose, sums, width = descent.pose, no_sums(), width_at(descent, iteration)
+    while not descent.done:
+        pose, sums, width = descent.pose, no_sums(), width_of(descent)
         c, s = cos(pose.yaw), sin(pose.yaw)
         for index in range(source.count):
             patch = placed(source.patches[index], pose.x, pose.y, c, s)

@@ -15,8 +15,8 @@ from pf_adaptive.localization.tracking._evidence import view_evidence
 from pf_adaptive.localization.tracking._hypotheses import IMPOSSIBLE, Hypotheses, Place
 from pf_adaptive.localization.tracking._map_matcher import MapMatcher
 
-# A pose that has strayed is this far off (m, rad), and by that heading more with every metre.
-_STRAY_POSITION, _STRAY_HEADING, _FARTHEST_STRAY = 0.5, 0.25, 1.5
+# A pose that has strayed is about this far off (m, rad), and is sought twice as far.
+_STRAY = Covariance.round(0.35, 0.12)
 # Two poses are told apart from this many σ.
 _APART = 3.0
 # A building has about one look-alike of any view in this many square metres.
@@ -34,7 +34,6 @@ def places_beside(
     expected: Place,
     matched: Place,
     strayed: float,
-    way: float,
 ) -> list[Place]:
     """Return the places that one match from ``expected`` may have missed.
 
@@ -42,30 +41,31 @@ def places_beside(
 
     Args:
         strayed: The odds that the robot is outside the Gaussian, though close by.
-        way: The metres for which it may have been straying.
     """
     grid_map, mean, own = matcher.grid_map, expected.pose, expected.covariance
-    position = min(_STRAY_POSITION + _STRAY_HEADING * way, _FARTHEST_STRAY)
-    wider = own.plus(Covariance.round(position, _STRAY_HEADING))
 
     def log_weight(found: Match | Place) -> float:
         """The prior's mass in the basin about a match, times its evidence; up to a constant."""
-        density = 1e-300
-        for spread, odds in ((own.plus(BASIN, 0.25), 1.0), (wider, strayed)):
-            squared = spread.squared_sigmas(offset(found.pose, mean))
-            density += odds * math.exp(-squared / 2) / spread.volume()
+        away, core, tail = offset(found.pose, mean), own.plus(BASIN, 0.25), own.plus(_STRAY)
+        density = math.exp(-core.squared_sigmas(away) / 2) / core.volume() + 1e-300
+        # Student's t with two degrees of freedom: most strays are short, and some are long.
+        density += strayed * (1 + tail.squared_sigmas(away) / 2) ** -2.5 / tail.volume()
         mass = density * found.covariance.plus(BASIN).volume()
         return math.log(mass) + view_evidence(grid_map, patches, found.pose)
 
     peaks = peaks_about(grid_map, patches, mean, own) if is_wide(own) else []
     matches = [matcher.match(patches, mean, own, peak) for peak in peaks]
-    for peak in peaks_about(grid_map, patches, mean, wider) if strayed else []:
+    for peak in peaks_about(grid_map, patches, mean, own.plus(_STRAY, 2.0**2)) if strayed else []:
         # It has strayed just so, and is no less sure than before in other directions.
         spread = own.plus(BASIN).plus(Covariance.along(offset(peak, mean)), 2.0**2)
-        match = matcher.match(patches, mean, spread, peak)
-        if match.covariance.squared_sigmas(offset(matched.pose, match.pose)) > _APART**2:
-            matches.append(match)
-    constant = matched.log_weight - log_weight(matched)
+        matches.append(matcher.match(patches, mean, spread, peak))
+    # A match that cannot rule out the one made already is the same place.
+    matches = [
+        match
+        for match in matches
+        if match.covariance.squared_sigmas(offset(matched.pose, match.pose)) > _APART**2
+    ]
+    constant = matched.log_weight - log_weight(matched) if matches else 0.0
     return [_place(match, constant + log_weight(match)) for match in matches]
 
 

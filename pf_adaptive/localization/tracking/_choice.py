@@ -11,8 +11,10 @@ from pf_adaptive.localization.tracking.belief import LIKELY, SURE, Belief
 _NEAR, _NEAR_HEADING, _CORRECTION = 0.5, 0.3, 2.0
 # It moves only to a pose that is this many times as likely, so that it does not flicker.
 _LOG_PREFERRED = math.log(3.0)
-# The range (m) at which a map's error turns the heading.
-_LEVER = 3.0
+# A map's error turns the heading over this distance (m): that of the nearest walls, indoors.
+_LEVER = 1.5
+# A map's errors have a long tail: 1% of them reach as far as a Gaussian's of this much variance.
+_HEAVY_TAIL = 2.5
 
 
 def choose(hypotheses: Hypotheses, radius: float, held: bool, relocalize: bool) -> Hypotheses:
@@ -47,7 +49,10 @@ def belief_in(hypotheses: Hypotheses, resolution: float) -> Belief:
     error = math.sqrt(published.scatter**2 + resolution**2 / 12)
     floor = Covariance.round(error, error / _LEVER)
     covariance = floor.plus(published.covariance)
-    radius, probability = covariance.radius(), math.exp(published.log_weight)
+    radius, probability = (
+        published.covariance.plus(floor, _HEAVY_TAIL).radius(),
+        math.exp(published.log_weight),
+    )
     rival = math.exp(hypotheses.log_elsewhere)
     if len(places) > 1:
         near = _about(published, places)
@@ -79,5 +84,8 @@ def _pooled(places: list[Place], floor: Covariance) -> tuple[Covariance, float]:
         own = each.covariance.plus(Covariance.along(offset(each.pose, centre)))
         moment = moment.plus(own, weight / total)
         if weight / total > 1 - SURE:
-            radius = max(radius, each.pose.distance(centre) + each.covariance.plus(floor).radius())
+            radius = max(
+                radius,
+                each.pose.distance(centre) + each.covariance.plus(floor, _HEAVY_TAIL).radius(),
+            )
     return moment, max(radius, moment.radius())

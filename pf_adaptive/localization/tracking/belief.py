@@ -72,7 +72,7 @@ class Status:
         if relocated_by:
             self.relocations += 1
             logging.getLogger("pf_adaptive").warning(
-                "Relocation %d: the pose moved by %.2f m at %.2f s.",
+                "Relocation %d: the pose moved by %.2f m at stamp %.2f.",
                 self.relocations,
                 relocated_by,
                 stamp,

@@ -16,14 +16,16 @@ from pf_adaptive.localization.tracking.belief import SURE, UNNOTICED, Belief
 
 # Scans also fail to join up when something large passes, so a break says no more than this.
 _CARRIED_AT_A_BREAK = 0.5
-# Probabilities that the pose is a metre or so off: at any time, after a slip or a start, and if it
-# is wrong at all.
-_STRAYED, _STRAYED_IN_A_SLIP, _NEARBY = 1e-3, 0.05, 0.5
+# Probabilities that the pose is slightly off: where the fit is poor, after a slip or a start, and if
+# it is wrong at all.
+_STRAYED, _STRAYED_IN_A_SLIP, _NEARBY = 1e-2, 0.1, 0.5
 # Matches this far apart (m and rad) have independent noise, and so long a way shows a new view.
 _INDEPENDENT_WAY, _WAY_PER_VIEW = 0.5, 5.0
 # Searches wait for this share of a new view, since the same view finds the same places. So does
-# the weighing of a lone place that explains this share of the surfaces.
-_NEW_ENOUGH, _GOOD_FIT = 0.5, 0.8
+# the weighing of a lone place, unless its fit is poor.
+_NEW_ENOUGH = 0.5
+# A fit is poor below this share of the surfaces, or this far below what has been usual.
+_GOOD_FIT, _FIT_DROP = 0.8, 0.1
 # No start is known better than this, whatever it claims: Nav2 gives its own with no variance.
 _START = Covariance.round(0.1, 0.05)
 
@@ -41,7 +43,7 @@ class Tracker:
         place = Place(start.pose, start.covariance.plus(_START), log_weight)
         self._hypotheses, self._path = Hypotheses([place], math.log(doubt)), path
         self._before_break = self._hypotheses, path
-        self._since_good_fit = 0.0
+        self._usual_fit = _GOOD_FIT
         self.set_map(grid_map)
 
     @property
@@ -103,17 +105,18 @@ class Tracker:
         self._unweighed += new
         self._since_search += new
         self._since_look += way
-        self._since_good_fit = 0.0 if fit > _GOOD_FIT else self._since_good_fit + way
+        poor = fit < max(_GOOD_FIT, self._usual_fit - _FIT_DROP)
+        self._usual_fit += (fit - self._usual_fit) * min(way / _WAY_PER_VIEW, 1.0)
         if not (motion.new_view or fresh):
             return hypotheses
 
-        in_doubt = len(places) > 1 or fit <= _GOOD_FIT or hypotheses.unexplained > 1 - SURE
+        in_doubt = len(places) > 1 or poor or hypotheses.unexplained > 1 - SURE
         if self._unweighed and (in_doubt or self._unweighed >= _NEW_ENOUGH):
             hypotheses = self._weighed(hypotheses, patches)
-        strayed = self._odds_of_straying(hypotheses, best, motion.slipped or fresh)
+        strayed = self._odds_of_straying(hypotheses, best, motion.slipped or fresh, poor)
         if (strayed or is_wide(expected[best].covariance)) and places[best].log_weight > IMPOSSIBLE:
-            matched, straying = hypotheses.places[best], self._since_good_fit
-            more = places_beside(self._matcher, patches, expected[best], matched, strayed, straying)
+            matched = hypotheses.places[best]
+            more = places_beside(self._matcher, patches, expected[best], matched, strayed)
             hypotheses = Hypotheses(hypotheses.places + more, *hypotheses[1:]).tidied()
         if self._since_search >= _NEW_ENOUGH and (
             motion.broken or hypotheses.unexplained > 1 - SURE
@@ -130,9 +133,11 @@ class Tracker:
         evidence = [new * view_evidence(grid_map, patches, each.pose) for each in hypotheses.places]
         return hypotheses.weighed(evidence, UNNOTICED * new)
 
-    def _odds_of_straying(self, hypotheses: Hypotheses, best: int, slipped: bool) -> float:
+    def _odds_of_straying(
+        self, hypotheses: Hypotheses, best: int, slipped: bool, poor: bool
+    ) -> float:
         """Return the odds that the robot is beside a place; 0 while it is not time to look."""
-        if not slipped and not (self._since_good_fit and self._since_look >= _INDEPENDENT_WAY):
+        if not slipped and not (poor and self._since_look >= _INDEPENDENT_WAY):
             return 0.0
         self._since_look = 0.0
         wrong = math.exp(min(hypotheses.log_elsewhere - hypotheses.places[best].log_weight, 0.0))
