@@ -27,14 +27,17 @@ def kernel(fallback: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
     warning, where the package was built without a compiler.
     """
 
-    @cache
-    def fastest() -> Callable[_Arguments, _Result]:
+    fastest: Callable[..., _Result] | None = None
+
+    def load() -> Callable[..., _Result]:
+        nonlocal fastest
         module = _load(Path(str(sys.modules[fallback.__module__].__file__)).with_suffix(".pyx"))
-        return getattr(module, fallback.__name__) if module else fallback
+        fastest = getattr(module, fallback.__name__) if module else fallback
+        return fastest
 
     @wraps(fallback)
     def call(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
-        return (fallback if _prefer_numpy.get() else fastest())(*arguments, **named)
+        return (fallback if _prefer_numpy.get() else fastest or load())(*arguments, **named)
 
     return call
 

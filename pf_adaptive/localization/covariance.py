@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pf_adaptive._arrays import Floats
-from pf_adaptive.localization.pose import Pose
+from pf_adaptive.localization.pose import Pose, make
 
 # Wheel odometry's standard deviations: of the position (m) after a metre or a radian, and of the
 # heading (rad) after a metre and after a radian. They add up as a random walk, and over a long
@@ -32,13 +32,14 @@ class Covariance(NamedTuple):
     @classmethod
     def round(cls, position: float, heading: float) -> "Covariance":
         """Return the covariance with these standard deviations, alike in every direction."""
-        return cls(position * position, position * position, heading * heading)
+        variance = position * position
+        return make(cls, (variance, variance, heading * heading, 0.0, 0.0, 0.0))
 
     @classmethod
     def along(cls, offset: Pose) -> "Covariance":
         """Return the covariance with one axis, of which ``offset`` is one σ."""
         x, y, t = offset
-        return cls(x * x, y * y, t * t, x * y, x * t, y * t)
+        return make(cls, (x * x, y * y, t * t, x * y, x * t, y * t))
 
     @classmethod
     def of_odometry(cls, step: Pose) -> "Covariance":
@@ -46,12 +47,13 @@ class Covariance(NamedTuple):
         way, turn = math.hypot(step.x, step.y), abs(step.yaw)
         way += way * way
         position = _POSITION_DRIFT**2 * (way + turn)
-        return cls(position, position, _HEADING_DRIFT**2 * way + _TURN_DRIFT**2 * turn)
+        heading = _HEADING_DRIFT**2 * way + _TURN_DRIFT**2 * turn
+        return make(cls, (position, position, heading, 0.0, 0.0, 0.0))
 
     @classmethod
     def from_matrix(cls, matrix: Floats) -> "Covariance":
         (xx, xy, xt), (_, yy, yt), (_, _, tt) = matrix.tolist()
-        return cls(xx, yy, tt, xy, xt, yt)
+        return make(cls, (xx, yy, tt, xy, xt, yt))
 
     def matrix(self) -> Floats:
         xx, yy, tt, xy, xt, yt = self
@@ -60,22 +62,22 @@ class Covariance(NamedTuple):
     def plus(self, other: "Covariance", factor: float = 1.0) -> "Covariance":
         """Return this + factor · other."""
         (xx, yy, tt, xy, xt, yt), (a, b, c, d, e, f), k = self, other, factor
-        return Covariance(xx + k * a, yy + k * b, tt + k * c, xy + k * d, xt + k * e, yt + k * f)
+        sums = xx + k * a, yy + k * b, tt + k * c, xy + k * d, xt + k * e, yt + k * f
+        return make(Covariance, sums)
 
     def turned(self, yaw: float) -> "Covariance":
         """Return R C Rᵀ: this, given in a frame with that heading, in the parent frame."""
         (xx, yy, tt, xy, xt, yt), cos, sin = self, math.cos(yaw), math.sin(yaw)
         shift = sin * (sin * (yy - xx) - 2 * cos * xy)
         mixed = cos * sin * (xx - yy) + (cos * cos - sin * sin) * xy
-        return Covariance(
-            xx + shift, yy - shift, tt, mixed, cos * xt - sin * yt, sin * xt + cos * yt
-        )
+        entries = xx + shift, yy - shift, tt, mixed, cos * xt - sin * yt, sin * xt + cos * yt
+        return make(Covariance, entries)
 
     def moved(self, start: Pose, end: Pose, noise: "Covariance") -> "Covariance":
         """Return F C Fᵀ + R Q Rᵀ, for a step whose ``noise`` Q is in the frame of ``start``."""
         (xx, yy, tt, xy, xt, yt), u, v = self, start.y - end.y, end.x - start.x
         a, b, c, d, e, f = noise.turned(start.yaw)
-        return Covariance(
+        entries = (
             xx + a + u * (2 * xt + u * tt),
             yy + b + v * (2 * yt + v * tt),
             tt + c,
@@ -83,6 +85,7 @@ class Covariance(NamedTuple):
             xt + e + u * tt,
             yt + f + v * tt,
         )
+        return make(Covariance, entries)
 
     def radius(self) -> float:
         """Return the radius (m) of the circle that holds 99% of the Gaussian, to within 1%."""
@@ -112,7 +115,8 @@ NONE = Covariance(0.0, 0.0, 0.0)
 
 def offset(pose: Pose, mean: Pose) -> Pose:
     """Return pose − mean, with the heading wrapped."""
-    return Pose(pose.x - mean.x, pose.y - mean.y, math.remainder(pose.yaw - mean.yaw, math.tau))
+    turn = math.remainder(pose.yaw - mean.yaw, math.tau)
+    return make(Pose, (pose.x - mean.x, pose.y - mean.y, turn))
 
 
 def extent(step: Pose) -> float:

@@ -1,11 +1,11 @@
 """Rigid motions in the plane."""
 
-import math
+from math import cos, hypot, pi, sin, tau
 from typing import NamedTuple
 
-from pf_adaptive._arrays import wrap_angle
-
 POSE_NAMES = ("x", "y", "yaw")
+# Makes a named tuple in a third of the time that its class takes. A scan needs some hundred.
+make = tuple.__new__
 
 
 class Pose(NamedTuple):
@@ -17,12 +17,9 @@ class Pose(NamedTuple):
 
     def compose(self, other: "Pose") -> "Pose":
         """Return ``other``, given in this pose's frame, in the parent frame."""
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return Pose(
-            self.x + cos * other.x - sin * other.y,
-            self.y + sin * other.x + cos * other.y,
-            wrap_angle(self.yaw + other.yaw),
-        )
+        yaw, x, y = self.yaw, other.x, other.y
+        c, s, heading = cos(yaw), sin(yaw), (yaw + other.yaw + pi) % tau - pi
+        return make(Pose, (self.x + c * x - s * y, self.y + s * x + c * y, heading))
 
     def inverse(self) -> "Pose":
         """Return the parent frame as seen from this pose."""
@@ -30,10 +27,10 @@ class Pose(NamedTuple):
 
     def between(self, other: "Pose") -> "Pose":
         """Return ``other``, given in the parent frame, as seen from this pose."""
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        dx, dy = other.x - self.x, other.y - self.y
-        return Pose(cos * dx + sin * dy, cos * dy - sin * dx, wrap_angle(other.yaw - self.yaw))
+        yaw, dx, dy = self.yaw, other.x - self.x, other.y - self.y
+        c, s, turn = cos(yaw), sin(yaw), (other.yaw - yaw + pi) % tau - pi
+        return make(Pose, (c * dx + s * dy, c * dy - s * dx, turn))
 
     def distance(self, other: "Pose") -> float:
         """Return the metres between the two positions."""
-        return math.hypot(other.x - self.x, other.y - self.y)
+        return hypot(other.x - self.x, other.y - self.y)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
-from weakref import WeakKeyDictionary
+from weakref import finalize
 
 from pf_adaptive.localization.maps.grid import GridMap
 
@@ -17,12 +17,16 @@ def per_map(
     build: Callable[Concatenate[GridMap, _Key], _Table],
 ) -> Callable[Concatenate[GridMap, _Key], _Table]:
     """Cache the last few results of ``build`` for each map. A table must not refer to its map."""
-    by_map: WeakKeyDictionary[GridMap, dict[Hashable, Any]] = WeakKeyDictionary()
+    # By identity, since a WeakKeyDictionary takes several times as long to ask.
+    by_map: dict[int, dict[Hashable, Any]] = {}
 
     @wraps(build)
     def cached(grid_map: GridMap, /, *key: _Key.args, **named: _Key.kwargs) -> _Table:
-        tables = by_map.get(grid_map) or by_map.setdefault(grid_map, {})
-        whole_key = (*key, *named.items())
+        tables = by_map.get(id(grid_map))
+        if tables is None:
+            tables = by_map.setdefault(id(grid_map), {})
+            finalize(grid_map, by_map.pop, id(grid_map), None)
+        whole_key = (*key, *named.items()) if named else key
         table: _Table | None = tables.get(whole_key)
         if table is None:
             table = tables[whole_key] = build(grid_map, *key, **named)

@@ -53,8 +53,12 @@ cdef inline Matrix sum_of(Matrix a, double scale, Matrix b):
     return Matrix(plus(a.x, scale, b.x), plus(a.y, scale, b.y), plus(a.yaw, scale, b.yaw))
 
 
-cdef inline Matrix outer(Vector a):
-    return Matrix(scaled(a.x, a), scaled(a.y, a), scaled(a.yaw, a))
+cdef inline void add_outer(Matrix *m, double weight, Vector a):
+    """Add weight · a aᵀ to a symmetric matrix."""
+    cdef Vector b = scaled(weight, a)
+    m.x = plus(m.x, b.x, a)
+    m.y = Vector(m.x.y, m.y.y + b.y * a.y, m.y.yaw + b.y * a.yaw)
+    m.yaw = Vector(m.x.yaw, m.y.yaw, m.yaw.yaw + b.yaw * a.yaw)
 
 
 cdef inline Matrix identity(double scale):
@@ -63,7 +67,9 @@ cdef inline Matrix identity(double scale):
 
 cdef inline Matrix transposed(Matrix m):
     return Matrix(
-        Vector(m.x.x, m.y.x, m.yaw.x), Vector(m.x.y, m.y.y, m.yaw.y), Vector(m.x.yaw, m.y.yaw, m.yaw.yaw)
+        Vector(m.x.x, m.y.x, m.yaw.x),
+        Vector(m.x.y, m.y.y, m.yaw.y),
+        Vector(m.x.yaw, m.y.yaw, m.yaw.yaw),
     )
 
 
@@ -118,8 +124,8 @@ cdef inline void add(
     cdef double arm_x = patch.x - descent.pose.x, arm_y = patch.y - descent.pose.y
     cdef double x = patch.normal_x, y = patch.normal_y
     cdef Vector across = Vector(x, y, arm_x * y - arm_y * x)
-    sums.information = sum_of(sums.information, weight, outer(across))
-    sums.along = sum_of(sums.along, weight, outer(Vector(-y, x, arm_x * x + arm_y * y)))
+    add_outer(&sums.information, weight, across)
+    add_outer(&sums.along, weight, Vector(-y, x, arm_x * x + arm_y * y))
     sums.gradient = plus(sums.gradient, weight * residual, across)
     sums.near += weight >= descent.near_weight
     sums.fitting += weight >= descent.fitting_weight
@@ -128,7 +134,8 @@ cdef inline void add(
 cdef inline void step(Descent *descent, const Sums *sums):
     cdef double by_chance = descent.chance_sigma * (sums.near - sums.fitting + 1) / (sums.near + 1)
     cdef double precision = descent.witnesses / (descent.sigma**2 + by_chance**2)
-    cdef Matrix feigned = sum_of(identity(descent.least_patches), descent.normal_variance, sums.along)
+    cdef Matrix feigned = identity(descent.least_patches)
+    feigned = sum_of(feigned, descent.normal_variance, sums.along)
     cdef Matrix believed = product(sums.information, inverse(sum_of(sums.information, 1, feigned)))
     believed = sum_of(identity(0), precision, product(believed, product(believed, believed)))
     descent.covariance = inverse(sum_of(product(believed, sums.information), 1, descent.stiffness))
@@ -136,9 +143,10 @@ cdef inline void step(Descent *descent, const Sums *sums):
     offset.yaw = wrapped(offset.yaw)
     cdef Vector pull = plus(applied(believed, sums.gradient), 1, applied(descent.stiffness, offset))
     cdef Vector move = applied(descent.covariance, pull)
-    cdef bint settled = fabs(move.x) + fabs(move.y) + fabs(move.yaw) < descent.settled * descent.narrow
+    cdef double way = fabs(move.x) + fabs(move.y) + fabs(move.yaw)
+    cdef int extra = 0 if way < descent.settled * descent.narrow else descent.extra_iterations
     descent.pose, descent.iteration = plus(descent.pose, -1, move), descent.iteration + 1
-    descent.done = descent.iteration >= descent.iterations + (0 if settled else descent.extra_iterations)
+    descent.done = descent.iteration >= descent.iterations + extra
 
 
 cdef inline tuple result(const Descent *descent):

@@ -15,7 +15,7 @@ from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.matching._descent import FITTING_WEIGHT, Pairs, Schedule, descend
 from pf_adaptive.localization.matching.patches import Patches
 from pf_adaptive.localization.models.lidar import Beams, hit_sigma
-from pf_adaptive.localization.pose import Pose
+from pf_adaptive.localization.pose import Pose, make
 
 # A match finds its pose from about this far (m, rad).
 BASIN = Covariance.round(0.15, 0.05)
@@ -76,7 +76,8 @@ def match_to_map(
     (x, y, yaw), posterior, fit, standoff, scatter = _match(
         patches.rows, field.frame, field.squares, face, start or mean, mean, covariance, schedule
     )
-    return Match(Pose(x, y, wrap_angle(yaw)), Covariance(*posterior), fit, standoff, scatter)
+    pose = make(Pose, (x, y, wrap_angle(yaw)))
+    return make(Match, (pose, make(Covariance, posterior), fit, standoff, scatter))
 
 
 def scan_fit(grid_map: GridMap, beams: Beams, pose: Pose) -> float:

@@ -42,9 +42,8 @@ cdef inline Distance distance_at(const Field *field, double x, double y):
     cdef float across = sqrtf(cell[1]) - corner, up = sqrtf(cell[field.columns]) - corner
     cdef float twist = sqrtf(cell[field.columns + 1]) - corner - across - up
     cdef float slope_y = up + part_x * twist
-    return Distance(
-        (corner + part_x * across + part_y * slope_y) * field.resolution, across + part_y * twist, slope_y
-    )
+    cdef float cells = corner + part_x * across + part_y * slope_y
+    return Distance(cells * field.resolution, across + part_y * twist, slope_y)
 
 
 cdef inline Pair paired(const Field *field, Patch patch, double face):
@@ -71,7 +70,7 @@ def _match(
     cdef const Patch *patches = <Patch *>&rows[0, 0]
     cdef Py_ssize_t index, count = len(rows)
     cdef double total = 0, residuals = 0, squared = 0
-    cdef Sums sums
+    cdef Sums sums = no_sums()
     while not descent.done:
         pose, sums, width = descent.pose, no_sums(), width_of(&descent)
         c, s = cos(pose.yaw), sin(pose.yaw)

@@ -12,7 +12,7 @@ from pf_adaptive._compiled import kernel
 from pf_adaptive.localization.covariance import Covariance
 from pf_adaptive.localization.matching._descent import Pairs, Schedule, descend
 from pf_adaptive.localization.matching.patches import Patches, View, bearing_keys
-from pf_adaptive.localization.pose import Pose
+from pf_adaptive.localization.pose import Pose, make
 
 # Two scans put one surface within this distance (m) of itself.
 _SURFACE_SIGMA = 0.015
@@ -55,7 +55,8 @@ def match_to_scan(earlier: Patches, later: Patches, guess: Pose, covariance: Cov
     (x, y, yaw), posterior, joined, contradicted = _match(
         earlier.rows, earlier.view, later.rows, later.view, guess, covariance, schedule
     )
-    return Joint(Pose(x, y, wrap_angle(yaw)), Covariance(*posterior), joined, contradicted)
+    pose = make(Pose, (x, y, wrap_angle(yaw)))
+    return make(Joint, (pose, make(Covariance, posterior), joined, contradicted))
 
 
 def _placed(rows: Floats, pose: Floats) -> tuple[Points, Points]:

@@ -48,12 +48,14 @@ cdef inline const Patch *beside(const Scan *target, Py_ssize_t index):
 cdef inline Pair paired(const Scan *target, Patch patch, Py_ssize_t index):
     cdef const Patch *nearest = target.patches
     cdef double least = INFINITY
+    cdef bint alike
     cdef Py_ssize_t offset
     for offset in range(-2, 2):
         other = beside(target, index + offset)
-        squared = (patch.x - other.x) * (patch.x - other.x) + (patch.y - other.y) * (patch.y - other.y)
-        if squared < least and patch.normal_x * other.normal_x + patch.normal_y * other.normal_y > ALIKE:
-            nearest, least = other, squared
+        dx, dy = patch.x - other.x, patch.y - other.y
+        alike = patch.normal_x * other.normal_x + patch.normal_y * other.normal_y > ALIKE
+        if alike and dx * dx + dy * dy < least:
+            nearest, least = other, dx * dx + dy * dy
     if least == INFINITY:
         return Pair(patch.normal_x, patch.normal_y, 0, UNPAIRED * UNPAIRED)
     x, y = patch.normal_x + nearest.normal_x, patch.normal_y + nearest.normal_y
