@@ -24,6 +24,10 @@ def test_the_defaults_meet_the_targets_in_a_real_building(building, shared_data,
     assert figures["tracking_median_cm"] <= 2.5
     assert figures["tracking_rms_cm"] <= 4.0
     assert figures["false_lost_percent"] <= 1.0
+    assert figures["radius_covers_percent"] >= 97.0  # The target of 98 is for five seeds.
+    assert figures["radius_median_cm"] <= 12.0
+    assert 1.5 <= figures["mean_nees"] <= 5.0
+    assert figures["wrong_start_mended_percent"] >= 80.0  # Of five trials.
     assert figures["global_found_percent"] >= 98.0
     assert figures["kidnap_recovered_percent"] >= 95.0
     assert figures["kidnap_flagged_percent"] >= 95.0
@@ -36,6 +40,7 @@ def test_the_benchmark_fails_a_filter_without_recovery(shared_data, tmp_path):
     figures = bench(tmp_path, "--buildings", shared_data / "buildings" / "fr101", *plain)["fr101"]
     assert figures["global_found_percent"] < 70
     assert figures["kidnap_recovered_percent"] < 50
+    assert figures["wrong_start_mended_percent"] < 50
 
 
 def test_real_sonar_holds_the_track_against_drift(shared_data, tmp_path):
