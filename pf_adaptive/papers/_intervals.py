@@ -36,3 +36,16 @@ def bootstrap_interval(
         return math.nan, math.nan
     tail = int(0.025 * len(values))
     return float(values[tail]), float(values[-1 - tail])
+
+
+def share_interval(events: ArrayLike, rng: np.random.Generator) -> tuple[float, float]:
+    """The interval of the share of true ``events`` (groups, runs), where a group's runs are alike.
+
+    It spans the bootstrap's over groups, and Wilson's over runs, which does not vanish at 0 or 1.
+    """
+    flags = np.asarray(events, dtype=np.float64)
+    share, weight = float(flags.mean()), 1.96**2 / flags.size
+    centre = (share + weight / 2) / (1 + weight)
+    margin = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
+    low, high = bootstrap_interval(lambda some: float(some.mean()), flags.mean(axis=1), rng)
+    return max(min(low, centre - margin), 0.0), min(max(high, centre + margin), 1.0)

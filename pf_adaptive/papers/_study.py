@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from pf_adaptive.papers._verdicts import Verdict
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -13,7 +15,7 @@ class Claim:
         name: The statement, as a short sentence.
         paper: The paper's value, or its words where it gives no number.
         measured: Our value, in the same unit; NaN where the runs give none.
-        holds: Computed from the runs.
+        verdict: Follows from the interval.
         interval: The 95% interval of ``measured``.
         unit: Of all three, for display.
         detail: What was compared and how; always shown.
@@ -23,8 +25,8 @@ class Claim:
     name: str
     paper: float | str
     measured: float
-    holds: bool
-    interval: tuple[float, float] | None = None
+    verdict: Verdict
+    interval: tuple[float, float]
     unit: str = ""
     detail: str = ""
     reason: str = ""

@@ -3,15 +3,23 @@
 import math
 import numbers
 import textwrap
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pf_adaptive.formats.output import write_csv, write_summary
 from pf_adaptive.papers._study import Claim, Study, Table
+from pf_adaptive.papers._verdicts import Verdict
 from pf_adaptive.reports import html
 
 _QUICK_WARNING = "This was a quick run, with few runs and samples. Judge the papers at full size."
+_UNDECIDED_BECAUSE = {
+    Verdict.UNDECIDED: "The interval leaves both answers open.",
+    Verdict.TOO_FEW_RUNS: "There are too few runs to judge it.",
+}
+_BADGES = {Verdict.HOLDS: "good", Verdict.FAILS: "bad"}
+_INDENT = " " * 17
 
 
 def write_studies(folder: Path, studies: Mapping[str, Study], quick: bool, seed: int) -> None:
@@ -35,12 +43,10 @@ def closing_text(studies: Sequence[Study], quick: bool) -> str:
     for study in studies:
         lines.append(study.title)
         for claim in study.claims:
-            lines.append(f"  {'holds' if claim.holds else 'FAILS'}  {claim.name}")
-            values = f"paper {_paper_value(claim)}; ours {_our_value(claim)}"
-            if claim.interval is not None:
-                values += f" ({_interval(claim)})"
-            for text in (values, "" if claim.holds else claim.reason):
-                lines += textwrap.wrap(text, 100, initial_indent=" " * 9, subsequent_indent=" " * 9)
+            lines.append(f"  {claim.verdict.label:15}{claim.name}")
+            values = f"paper {_paper_value(claim)}; ours {_our_value(claim)} ({_interval(claim)})"
+            for text in (values, _reason(claim)):
+                lines += textwrap.wrap(text, 100, initial_indent=_INDENT, subsequent_indent=_INDENT)
     return "\n".join([*lines, _verdict(studies), *([_QUICK_WARNING] if quick else [])])
 
 
@@ -49,20 +55,28 @@ def _record(paper: str, claim: Claim) -> dict[str, Any]:
         "name": claim.name,
         "paper": claim.paper,
         "measured": claim.measured,
-        "holds": bool(claim.holds),
+        "holds": claim.verdict is Verdict.HOLDS,
+        "verdict": claim.verdict.label,
         "interval": claim.interval,
         "unit": claim.unit,
         "detail": claim.detail,
-        "reason": "" if claim.holds else claim.reason,
+        "reason": _reason(claim),
         "study": paper,
     }
 
 
+def _reason(claim: Claim) -> str:
+    if claim.verdict is Verdict.FAILS:
+        return claim.reason
+    return _UNDECIDED_BECAUSE.get(claim.verdict, "")
+
+
 def _verdict(studies: Sequence[Study]) -> str:
-    held = [bool(claim.holds) for study in studies for claim in study.claims]
-    if all(held):
-        return f"All {len(held)} claims hold."
-    return f"{sum(held)} of {len(held)} claims hold; the others are marked, with the reason."
+    counts = Counter(claim.verdict.label for study in studies for claim in study.claims)
+    return (
+        f"Of {counts.total()} claims: {counts[Verdict.HOLDS.label]} held, "
+        f"{counts[Verdict.FAILS.label]} did not, {counts[Verdict.UNDECIDED.label]} undecided."
+    )
 
 
 def _page(studies: Sequence[Study], quick: bool, seed: int) -> str:
@@ -84,10 +98,10 @@ def _claim_table(claims: Sequence[Claim]) -> html.Html:
         return html.tag("span", text, style="white-space:nowrap" if len(text) < 26 else "")
 
     def row(claim: Claim) -> list[object]:
-        remarks = (claim.detail, "" if claim.holds else claim.reason)
+        remarks = (claim.detail, _reason(claim))
         notes = (html.tag("div", html.tag("small", text)) for text in remarks if text)
         return [
-            html.badge("holds", "good") if claim.holds else html.badge("does not hold", "bad"),
+            html.badge(claim.verdict.label, _BADGES.get(claim.verdict, "plain")),
             html.join([html.tag("strong", claim.name), *notes]),
             *map(one_line, (_paper_value(claim), _our_value(claim), _interval(claim))),
         ]
@@ -112,7 +126,7 @@ def _our_value(claim: Claim) -> str:
 
 
 def _interval(claim: Claim) -> str:
-    return "–" if claim.interval is None else " to ".join(map(_cell, claim.interval))
+    return " to ".join(map(_cell, claim.interval))
 
 
 def _cell(value: Any) -> str:

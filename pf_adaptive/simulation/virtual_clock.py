@@ -2,9 +2,6 @@
 
 import math
 
-# Seconds per particle and update. In the paper an update of 100,000 samples took several seconds.
-PARTICLE_COST = 50e-6
-
 
 class VirtualClock:
     """Tells which readings a slow processor would miss, whatever the speed of the real one."""

@@ -66,7 +66,8 @@ def test_the_papers_estimator_converges_and_ours_errs_less(results):
 
 def test_the_kalman_filter_is_told_apart_only_where_the_posterior_has_modes(results):
     assert results.claim("bimodal sensor")["measured"] > 1
-    assert "nothing to tell" in results.claim("as printed")["reason"]
+    assert results.claim("as printed")["measured"] < 0.1
+    assert results.claim("bimodal sensor")["verdict"] == "undecided"  # From two trajectories.
     for reading in ("as printed", "narrow start", "bimodal sensor"):
         rows = results.rows("kalman", reading=reading, filter="Kalman filter")
         errors = [float(row["kld_our_estimator"]) - float(row["kld_exact"]) for row in rows]

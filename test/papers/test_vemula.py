@@ -62,8 +62,9 @@ def test_the_studys_divergences_are_those_of_a_grid_filter():
 def test_a_quick_run(tmp_path):
     results = reproduce_quickly("vemula", tmp_path)
     results.check_files(["univariate", "bearings_only"], ["filters", "steps"])
-    assert results.claim("Univariate", "χ²")["holds"]
-    assert not results.claim("Equation 11")["holds"]
+    assert {claim["verdict"] for claim in results.claims} == {"undecided"}
+    assert results.claim("Univariate", "χ²")["measured"] < 0.5
+    assert results.claim("Equation 11")["measured"] < 0.5
     for example, steps in (("univariate", 50), ("bearings only", 25)):
         rows = {row["filter"]: row for row in results.rows("filters", example=example)}
         for measure in ("chi_squared", "kl", "rmse"):

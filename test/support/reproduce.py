@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,9 +35,11 @@ class Results:
         page = (self.folder / "report.html").read_text(encoding="utf-8")
         assert page.count("data:image/png") == len(pictures)
         for claim in self.claims:
-            low, high = claim["interval"]
+            low, high = (math.inf if end is None else end for end in claim["interval"])
             assert low <= high
-            assert isinstance(claim["measured"], float)
+            assert isinstance(claim["measured"], float) or high == math.inf
+            assert claim["verdict"] in ("holds", "does not hold", "undecided")
+            assert claim["holds"] is (claim["verdict"] == "holds")
             assert claim["holds"] != bool(claim["reason"])
 
 

@@ -10,6 +10,7 @@ from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.papers._intervals import bootstrap_interval, mean_interval
 from pf_adaptive.papers._pictures import BLUE, PAPER_COLOUR, RED, new_figure, to_picture
 from pf_adaptive.papers._study import Claim, Picture, Table
+from pf_adaptive.papers._verdicts import judge
 from pf_adaptive.papers.chou._common import (
     ESTIMATORS,
     OURS,
@@ -122,12 +123,16 @@ def _rate_claim(case: _Case, quantity: str, estimates: Floats, rng: np.random.Ge
             "The variance of a mean of N terms falls as 1/N in the end. A steeper fit can only "
             "describe the smallest clouds, where it depends on noise that the paper leaves open."
         )
+    interval = bootstrap_interval(
+        lambda runs: _fit(quantity, runs).exponent, estimates[..., PAPERS], rng
+    )
+    steepest, flattest = (paper.exponent * (1 + side * _RATE_TOLERANCE) for side in (1, -1))
     return Claim(
         f"{case.section}: the {quantity} of the paper's estimator falls at about the paper's rate",
         paper.exponent,
         fit.exponent,
-        abs(fit.exponent / paper.exponent - 1) <= _RATE_TOLERANCE,
-        bootstrap_interval(lambda runs: _fit(quantity, runs).exponent, estimates[..., PAPERS], rng),
+        judge(interval, len(estimates), above=steepest, at_most=flattest),
+        interval,
         detail=f"The exponent of N, to within {_RATE_TOLERANCE:.0%}. At N = 1,000 our fit gives "
         f"{fit(1_000):.2g} and the paper's {paper(1_000):.2g}. Our estimator's exponent is "
         f"{_fit(quantity, estimates[..., OURS]).exponent:.2f}.",
@@ -137,13 +142,13 @@ def _rate_claim(case: _Case, quantity: str, estimates: Floats, rng: np.random.Ge
 
 def _halving_claim(size: int, estimates: Floats) -> Claim:
     errors, fitted = np.abs(estimates[:, _SIZES.index(size)]), _WALK_FITS["error"](size)
-    ours = float(errors[:, OURS].mean())
+    ours, interval = float(errors[:, OURS].mean()), mean_interval(errors[:, OURS])
     return Claim(
         f"III-A: our estimator has at most half the paper's fitted error at N = {size:,}",
         round(float(fitted), 3),
         ours,
-        ours <= fitted / 2,
-        mean_interval(errors[:, OURS]),
+        judge(interval, len(errors), at_most=fitted / 2),
+        interval,
         "nat",
         f"On the same clouds the paper's estimator errs by {errors[:, PAPERS].mean():.3f}.",
         "The two runs of the filter themselves differ by that much, which no estimator can undo.",
@@ -160,13 +165,13 @@ def _unequal_claim(equal: Floats, unequal: Floats, rng: np.random.Generator) -> 
         return _error_ratio(runs[:, 0], _curve("error", runs[:, 1]))
 
     pairs = np.stack([unequal, equal], axis=1)
-    measured = ratio(pairs[..., PAPERS])
+    interval = bootstrap_interval(ratio, pairs[..., PAPERS], rng)
     return Claim(
         "III-B: clouds of different sizes are compared about as well as equal ones",
         "comparable",
-        measured,
-        measured <= _COMPARABLE,
-        bootstrap_interval(ratio, pairs[..., PAPERS], rng),
+        ratio(pairs[..., PAPERS]),
+        judge(interval, len(pairs), at_most=_COMPARABLE),
+        interval,
         "times",
         "The error of the paper's estimator against 5,000 particles over that against N, for all "
         f"N; at most {_COMPARABLE} counts. With our estimator it is {ratio(pairs[..., OURS]):.2f}.",
@@ -179,12 +184,13 @@ def _radar_claim(estimates: Floats, rng: np.random.Generator) -> Claim:
         return _error_ratio(runs, _RADAR_FITS["error"](_SIZES))
 
     papers = estimates[..., PAPERS]
+    interval = bootstrap_interval(ratio, papers, rng)
     return Claim(
         "III-C: in six dimensions the error is as small as the paper's, or smaller",
         "at most 1",
         ratio(papers),
-        ratio(papers) <= 1,
-        bootstrap_interval(ratio, papers, rng),
+        judge(interval, len(papers), at_most=1),
+        interval,
         "times",
         f"The error of the paper's estimator over the paper's fit, for all N. Its exponent is "
         f"{_fit('error', papers).exponent:.2f}, and the paper's {_RADAR_FITS['error'].exponent}. "

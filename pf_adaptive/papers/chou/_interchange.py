@@ -6,6 +6,7 @@ from pf_adaptive._arrays import Floats
 from pf_adaptive.papers._intervals import bootstrap_interval
 from pf_adaptive.papers._pictures import BLUE, PAPER_COLOUR, RED, new_figure, to_picture
 from pf_adaptive.papers._study import Claim, Picture, Table
+from pf_adaptive.papers._verdicts import judge
 from pf_adaptive.papers.chou._common import (
     ESTIMATORS,
     OURS,
@@ -68,12 +69,13 @@ def _differences(estimates: Floats, kind: int) -> Floats:
 
 def _claim(estimates: Floats, rng: np.random.Generator) -> Claim:
     at, ratios = _SIZES.index(1_000), _ratios(estimates)
+    interval = bootstrap_interval(lambda runs: float(_ratios(runs)[at, PAPERS]), estimates, rng)
     return Claim(
         "III-E: ten runs of 1,000 particles give the estimate of one run of 10,000",
         "equal",
         float(ratios[at, PAPERS]),
-        abs(ratios[at, PAPERS] - 1) <= _TOLERANCE,
-        bootstrap_interval(lambda runs: float(_ratios(runs)[at, PAPERS]), estimates, rng),
+        judge(interval, len(estimates), above=1 - _TOLERANCE, at_most=1 + _TOLERANCE),
+        interval,
         "times",
         f"The ratio of their means, to within {_TOLERANCE:.0%}. A hundred runs of 100 give "
         f"{ratios[0, PAPERS]:.2f}. Our estimator gives {ratios[at, OURS]:.2f} and "

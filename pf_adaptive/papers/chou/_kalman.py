@@ -13,6 +13,7 @@ from pf_adaptive.filtering.gaussian_filters import KalmanFilter
 from pf_adaptive.papers._intervals import bootstrap_interval, mean_interval
 from pf_adaptive.papers._pictures import BLUE, PAPER_COLOUR, RED, new_figure, to_picture
 from pf_adaptive.papers._study import Claim, Picture, Table
+from pf_adaptive.papers._verdicts import all_of, judge
 from pf_adaptive.papers.chou import models
 from pf_adaptive.papers.chou._common import (
     ESTIMATORS,
@@ -119,12 +120,12 @@ def _claim(reading: str, runs: list[_Run], rng: np.random.Generator) -> Claim:
             "filter's. A prior of variance 1 blurs the steps of ±1, so that no modes form."
         )
     else:
-        reason = "The interval reaches below 0, so these runs do not show a difference."
+        reason = "The mean finds the Kalman filter worse, or the divergence finds it better."
     return Claim(
         f"III-A: the divergence finds the Kalman filter worse, where the mean does not ({reading})",
         "above 0",
         float(gaps.mean()),
-        interval[0] > 0 and low <= 1,
+        all_of(judge(interval, len(runs), above=0), judge((low, high), len(runs), at_most=1)),
         interval,
         "nat",
         f"Its divergence less that of 1,000 particles. By our estimator the two are "

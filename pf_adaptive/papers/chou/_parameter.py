@@ -7,6 +7,7 @@ from pf_adaptive._arrays import Floats
 from pf_adaptive.papers._intervals import bootstrap_interval, mean_interval
 from pf_adaptive.papers._pictures import BLUE, GREEN, PAPER_COLOUR, RED, new_figure, to_picture
 from pf_adaptive.papers._study import Claim, Picture, Table
+from pf_adaptive.papers._verdicts import judge
 from pf_adaptive.papers.chou._common import (
     ESTIMATORS,
     OURS,
@@ -74,12 +75,13 @@ def _floor_claim(scores: Floats, rng: np.random.Generator) -> Claim:
         return float(min(estimates[..., row].mean() for row in (_DYNAMICS, _MARGINAL)) / floor)
 
     papers, means = scores[..., PAPERS], scores.mean(axis=(0, 1))
+    interval = bootstrap_interval(margin, papers, rng)
     return Claim(
         "III-D: both ways to treat an unknown parameter stand clear of the noise",
         "well above",
         margin(papers),
-        margin(papers) > 3,
-        bootstrap_interval(margin, papers, rng),
+        judge(interval, len(papers), above=3),
+        interval,
         "times",
         "The lower of their divergences over the RMS of that between two references; over 3 "
         f"counts. Artificial dynamics scores {means[_DYNAMICS, PAPERS]:.2f} nat and "
@@ -102,11 +104,11 @@ def _correlation_claim(scores: Floats) -> Claim:
         "III-D: the divergence of artificial dynamics grows with its error in θ",
         "positive",
         float(np.mean(correlations(PAPERS))),
-        interval[0] > 0,
+        judge(interval, len(scores), above=0),
         interval,
         detail="Spearman's correlation over the steps of a trajectory. With our estimator it is "
         f"{np.mean(correlations(OURS)):.2f}.",
-        reason="The interval reaches below 0, so these trajectories do not show it.",
+        reason="On these trajectories it falls as that error grows.",
     )
 
 

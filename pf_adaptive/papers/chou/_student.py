@@ -11,6 +11,7 @@ from pf_adaptive.filtering.cloud import Cloud
 from pf_adaptive.papers._intervals import bootstrap_interval
 from pf_adaptive.papers._pictures import BLUE, PAPER_COLOUR, RED, new_figure, to_picture
 from pf_adaptive.papers._study import Claim, Picture, Table
+from pf_adaptive.papers._verdicts import judge
 from pf_adaptive.papers.chou._common import ESTIMATORS, OURS, PAPERS, Findings
 from pf_adaptive.sweeps.sweep import Sweep
 
@@ -81,12 +82,13 @@ def _claim(
         return f"up to ν = {_DEGREES[apart.sum() - 1]}" if apart.any() else "for no ν"
 
     papers = estimates[..., PAPERS]
+    interval = bootstrap_interval(separation, papers, rng)
     return Claim(
         f"III-D: {subject} tells a normal from a Student with ν = {degrees}",
         "over 1",
         separation(papers),
-        separation(papers) > 1,
-        bootstrap_interval(separation, papers, rng),
+        judge(interval, len(papers), above=1),
+        interval,
         "times",
         f"The gap between the means over the sum of their 3σ bounds. The paper's estimator keeps "
         f"them apart {limit(PAPERS)}. Ours scores {separation(estimates[..., OURS]):.2f}, and "

@@ -19,14 +19,14 @@ class _Effort:
     kalman_runs: int = 10
     kalman_reference: int = 1_000_000
     student_runs: int = 1_000
-    parameter_runs: int = 6
+    parameter_runs: int = 10
     parameter_repeats: int = 10
     interchange_runs: int = 12
     interchange_steps: int = 10
 
 
 _QUICK = _Effort(
-    convergence_runs=10,
+    convergence_runs=8,
     kalman_runs=2,
     kalman_reference=5_000,
     student_runs=40,

@@ -1,152 +1,80 @@
 """Fox's claims, judged on the curves."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from pf_adaptive._arrays import Floats
 from pf_adaptive.papers._intervals import bootstrap_interval, mean_interval
 from pf_adaptive.papers._study import Claim
-from pf_adaptive.papers.fox._curves import FIXED, KLD, LIKELIHOOD, Curve, Curves, Match, Rule, match
+from pf_adaptive.papers._verdicts import judge
+from pf_adaptive.papers.fox._curves import FIXED, KLD, LIKELIHOOD, Curves, Rule, match
 
+BASELINES = (FIXED, LIKELIHOOD)
 _PAPER_PERCENT = {FIXED: 6.0, LIKELIHOOD: 9.0}
-_PAPER_CENTIMETRES = {KLD: 44, LIKELIHOOD: 79, FIXED: 114}
-_UNTESTED = "not tested"
-_OWNERS = {FIXED: "the fixed filter's", LIKELIHOOD: "the likelihood rule's"}
+_PAPER_METRES = {KLD: 0.44, LIKELIHOOD: 0.79, FIXED: 1.14}
+_OWNERS = {KLD: "KLD-sampling's", FIXED: "the fixed filter's", LIKELIHOOD: "the likelihood rule's"}
 
 
-def judge(
-    unhurried: Curves, real_time: Curves, tempered: Curves, rng: np.random.Generator
-) -> list[Claim]:
-    return [
-        share_claim(
-            unhurried,
-            FIXED,
-            "KLD-sampling needs at most 6% of the fixed filter's samples",
-            "The ratio turns on the size from which the fixed filter loses the robot on no route.",
-            rng,
-        ),
-        share_claim(
-            unhurried,
-            LIKELIHOOD,
-            "KLD-sampling needs at most 9% of the likelihood rule's samples",
-            "The ratio turns on the threshold from which that rule loses the robot on no route.",
-            rng,
-        ),
-        share_claim(
-            tempered,
-            FIXED,
-            "That 6% also holds with a tempered sonar model",
-            "A softer model lets a smaller fixed filter find the robot. It is credited with the "
-            "least size that reaches the level, even if a larger one loses a run.",
-            rng,
-        ),
-        share_claim(
-            tempered,
-            LIKELIHOOD,
-            "That 9% also holds with a tempered sonar model",
-            "The paper's advantage depends on the sensor model. With a softer one, a small sample "
-            "keeps the true place alive, and the likelihood rule can use a low threshold.",
-            rng,
-        ),
-        best_error_claim(real_time),
-        carried_error_claim(real_time),
-        u_shape_claim(real_time, rng),
-    ]
-
-
-def share_claim(
-    curves: Curves, baseline: Rule, statement: str, reason: str, rng: np.random.Generator
-) -> Claim:
-    on = match(curves[KLD], curves[baseline])
-    routes = curves[KLD].routes
-    found = on(routes)
-    reached = math.isfinite(found.size)
+def share_claim(curves: Curves, baseline: Rule, model: str, rng: np.random.Generator) -> Claim:
+    ours, theirs, paper = curves[KLD], curves[baseline], _PAPER_PERCENT[baseline]
+    found = match(ours, theirs)
+    interval = bootstrap_interval(
+        lambda some: match(ours.on(some), theirs.on(some)).percent, ours.routes, rng
+    )
+    reached = math.isfinite(found.percent)
+    own = f"{found.size:,.0f}" if reached else f"more than the {ours.mean('size')[-1]:,.0f} swept"
     return Claim(
-        statement,
-        _PAPER_PERCENT[baseline],
+        f"KLD-sampling needs at most {paper:g}% of {_OWNERS[baseline]} samples ({model})",
+        paper,
         found.percent if reached else math.nan,
-        found.percent <= _PAPER_PERCENT[baseline],
-        bootstrap_interval(lambda some: on(some).percent, routes, rng) if reached else None,
+        judge(interval, len(ours.routes), at_most=paper),
+        interval,
         "%",
-        f"A mean divergence of {found.level:.2f} nat takes {found.baseline_size:,.0f} of "
-        f"{_OWNERS[baseline]} samples"
-        + (f", and {found.size:,.0f} of KLD-sampling's." if reached else "."),
-        reason if reached else _why_unreached(curves[KLD], on),
+        f"To lose the robot in at most {found.quality.lost:.0%} of the runs, and be within "
+        f"{found.quality.divergence:.2f} nat in the others, takes {found.baseline_size:,.0f} of "
+        f"{_OWNERS[baseline]} samples. Of KLD-sampling's it takes {own}.",
+        "The whole interval lies above the paper's share.",
     )
 
 
-def _why_unreached(curve: Curve, on: Callable[[Floats], Match]) -> str:
-    text = "KLD-sampling reaches that divergence with no setting of the sweep."
-    kept = curve.routes[curve.lost[:, -1] == 0]
-    if not 0 < len(kept) < len(curve.routes):
-        return text
-    return (
-        f"{text} Even the tightest loses the robot on {len(curve.routes) - len(kept)} of "
-        f"{len(curve.routes)} routes: its bound does not protect a place that has almost no "
-        f"weight. On the other routes, a choice in its favour, it needs {on(kept).percent:.1f}%."
+def lead_claim(tuning: Curves, held_out: Curves, baseline: Rule, field: str) -> Claim:
+    """Compare on the held-out routes, each rule at the setting that was best on the others."""
+    ours, theirs = (
+        held_out[rule].by_route(field, tuning[rule].best(field)) for rule in (KLD, baseline)
     )
-
-
-def best_error_claim(curves: Curves) -> Claim:
-    claim = _lowest(
-        "In real time, KLD-sampling's best mean error is the lowest of the three",
-        {rule: curves[rule].errors for rule in _PAPER_CENTIMETRES},
-        "A run that loses the robot is metres off throughout, so few routes decide each mean.",
-    )
-    paper = f"The paper has {_PAPER_CENTIMETRES[LIKELIHOOD]} and {_PAPER_CENTIMETRES[FIXED]} cm."
-    return replace(claim, paper=_PAPER_CENTIMETRES[KLD], detail=f"{claim.detail} {paper}")
-
-
-def carried_error_claim(curves: Curves) -> Claim:
-    return _lowest(
-        "It is also the lowest when the time between updates counts",
-        {rule: curves[rule].carried_errors for rule in _PAPER_CENTIMETRES},
-        "The paper's measure counts a slow update once. An adaptive filter's first update, at its "
-        "cap, is slower than a smaller fixed filter's, and a wrong first guess stands that long.",
-    )
-
-
-def u_shape_claim(curves: Curves, rng: np.random.Generator) -> Claim:
-    errors = {rule: curves[rule].errors for rule in _PAPER_CENTIMETRES}
-
-    def u_shaped(routes: Floats) -> list[Rule]:
-        means = {rule: runs[routes.astype(int)].mean(axis=0) for rule, runs in errors.items()}
-        return [rule for rule, each in means.items() if each.min() < min(each[0], each[-1])]
-
-    routes = curves[KLD].routes
-    others = [rule.name for rule in errors if rule not in u_shaped(routes)]
+    interval, as_in_paper = mean_interval(theirs - ours), field == "error"
+    when = "after each update" if as_in_paper else "at every sweep"
     return Claim(
-        "In real time, too many samples do harm as well as too few",
-        len(errors),
-        float(len(errors) - len(others)),
-        not others,
-        bootstrap_interval(lambda some: len(u_shaped(some)), routes, rng),
-        "rules",
-        "Counts the rules whose least error lies inside their sweep, not at an end.",
-        f"The least error lies at an end of the sweep for: {', '.join(others)}.",
+        f"In real time, KLD-sampling's mean error {when} is below {_OWNERS[baseline]}",
+        round(_PAPER_METRES[baseline] - _PAPER_METRES[KLD], 2) if as_in_paper else "not tested",
+        float(np.mean(theirs - ours)),
+        judge(interval, len(ours), above=0),
+        interval,
+        "m",
+        f"Its lead: {ours.mean():.2f} m with ε = {tuning[KLD].best(field):g}, against "
+        f"{theirs.mean():.2f} m with {baseline.parameter} = {tuning[baseline].best(field):,g}.",
+        "Its error is the higher one.",
     )
 
 
-def _lowest(statement: str, errors: Mapping[Rule, Floats], reason: str) -> Claim:
-    """Compare the rules, each at the one setting that is best over all routes."""
-    best = {rule: 100 * runs[:, runs.mean(axis=0).argmin()] for rule, runs in errors.items()}
-    rivals = []
-    for rule in (LIKELIHOOD, FIXED):
-        low, high = mean_interval(best[rule] - best[KLD])
-        rivals.append(
-            f"{_OWNERS[rule]} is {best[rule].mean():.0f} cm (paired difference {low:+.0f} to "
-            f"{high:+.0f})"
-        )
+def u_shape_claim(tuning: Curves, held_out: Curves, rule: Rule, rng: np.random.Generator) -> Claim:
+    def depth(routes: Floats) -> float:
+        cheapest, chosen, dearest = routes.mean(axis=0)
+        return float(min(cheapest, dearest) - chosen)
+
+    swept = tuning[rule].values
+    values = (swept[0], tuning[rule].best("error"), swept[-1])
+    errors = np.column_stack([held_out[rule].by_route("error", value) for value in values])
+    interval = bootstrap_interval(depth, errors, rng)
+    listed = ", ".join(map("{:.2f} m at {:,g}".format, errors.mean(axis=0), values))
     return Claim(
-        statement,
-        _UNTESTED,
-        float(best[KLD].mean()),
-        all(best[KLD].mean() < best[rule].mean() for rule in (LIKELIHOOD, FIXED)),
-        mean_interval(best[KLD]),
-        "cm",
-        f"At each rule's best setting, {'; '.join(rivals)}.",
-        reason,
+        f"In real time, too many samples raise {_OWNERS[rule]} error, and so do too few",
+        "above 0",
+        depth(errors),
+        judge(interval, len(errors), above=0),
+        interval,
+        "m",
+        f"The better end of the sweep less the chosen setting. By {rule.parameter}: {listed}.",
+        "An end of the sweep does as well as the chosen setting, or is that setting.",
     )

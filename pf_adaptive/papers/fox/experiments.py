@@ -1,43 +1,51 @@
 """Fox (2001): how few samples does KLD-sampling need, and does that pay in real time?"""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pf_adaptive.papers._intervals import mean_interval
-from pf_adaptive.papers._study import Picture, Study, Table
-from pf_adaptive.papers.fox import _claims as claims
+from pf_adaptive.localization.settings import Settings
+from pf_adaptive.papers._study import Picture, Study
 from pf_adaptive.papers.fox import _pictures as pictures
+from pf_adaptive.papers.fox._claims import BASELINES, lead_claim, share_claim, u_shape_claim
 from pf_adaptive.papers.fox._curves import (
     FIXED,
     IM_APF,
     KLD,
+    LEVEL,
     LIKELIHOOD,
+    LOST_SHARE,
     Curves,
     Grid,
     curves_of,
     filters_of,
 )
-from pf_adaptive.papers.fox._runs import (
-    KNN_INTERVAL,
-    KNN_POINTS,
+from pf_adaptive.papers.fox._demo import demo_table
+from pf_adaptive.papers.fox._filter import LOST_BEYOND, Route
+from pf_adaptive.papers.fox._real_time import COSTS, run_in_real_time
+from pf_adaptive.papers.fox._tables import curve_table, run_table
+from pf_adaptive.papers.fox._unhurried import (
+    SWEEPS_PER_UPDATE,
+    UPDATES_PER_SCORE,
     Comparison,
-    Route,
-    Trace,
-    run_alone,
     run_beside_reference,
     run_for_show,
-    run_in_real_time,
 )
 from pf_adaptive.simulation.filter_settings import (
     FOX_SETTINGS,
     OFFICE_SETTINGS,
     REFERENCE_PARTICLES,
 )
-from pf_adaptive.simulation.robot import PERIOD, STEPS
-from pf_adaptive.simulation.virtual_clock import PARTICLE_COST
+from pf_adaptive.simulation.robot import PERIOD
 from pf_adaptive.sweeps.sweep import Sweep
+
+_PLAIN, _TEMPERED = "plain product", "tempered model"
+_MODELS: Mapping[str, Settings] = {
+    _PLAIN: FOX_SETTINGS,
+    _TEMPERED: replace(OFFICE_SETTINGS, min_particles=FOX_SETTINGS.min_particles),
+}
+_ERRORS = ("error", "carried_error")
 
 
 @dataclass(frozen=True)
@@ -45,199 +53,190 @@ class _Design:
     """The runs, and the values that each experiment sweeps."""
 
     routes: int
-    steps: int
-    unhurried: Grid
+    held_out_routes: int
+    sweeps: int
+    streams: int
+    real_time_streams: int
+    unhurried: Mapping[str, Grid]
     real_time: Grid
-    tempered: Grid
 
 
 _FULL = _Design(
     routes=16,
-    steps=STEPS,
+    held_out_routes=48,
+    sweeps=300,
+    streams=10,
+    real_time_streams=2,
     unhurried={
-        FIXED: (1_000, 3_000, 10_000, 20_000, 35_000, 50_000, 100_000),
-        LIKELIHOOD: (1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1_000.0, 10_000.0),
-        KLD: (0.4, 0.2, 0.1, 0.05, 0.025, 0.015, 0.007, 0.003),
-        IM_APF: (0.8, 0.4, 0.2, 0.1),
+        _PLAIN: {
+            FIXED: (2_000, 5_000, 12_000, 25_000, 50_000),
+            LIKELIHOOD: (3.0, 20.0, 150.0, 1_000.0),
+            KLD: (0.4, 0.1, 0.04, 0.015, 0.004),
+            IM_APF: (0.4, 0.2, 0.1),
+        },
+        _TEMPERED: {
+            FIXED: (3_000, 10_000, 30_000),
+            LIKELIHOOD: (30.0, 300.0, 3_000.0),
+            KLD: (0.4, 0.1, 0.04, 0.015),
+        },
     },
     real_time={
-        FIXED: (5_000, 10_000, 20_000, 30_000, 50_000, 70_000, 100_000),
-        LIKELIHOOD: (0.1, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1_000.0),
-        KLD: (1.6, 0.8, 0.4, 0.2, 0.1, 0.05, 0.025, 0.015),
-        IM_APF: (0.8, 0.4, 0.2, 0.1),
-    },
-    tempered={
-        FIXED: (10_000, 20_000, 35_000, 50_000),
-        LIKELIHOOD: (10.0, 30.0, 100.0, 300.0, 1_000.0),
-        KLD: (0.4, 0.2, 0.1, 0.05, 0.025),
+        FIXED: (2_000, 10_000, 20_000, 50_000, 100_000),
+        LIKELIHOOD: (0.3, 3.0, 30.0, 300.0, 3_000.0),
+        KLD: (1.6, 0.4, 0.1, 0.04, 0.015),
+        IM_APF: (0.8, 0.4, 0.2),
     },
 )
-_QUICK_GRID: Grid = {
-    FIXED: (3_000, 10_000, 50_000),
-    LIKELIHOOD: (1.0, 10.0, 100.0),
-    KLD: (0.4, 0.1, 0.015),
-    IM_APF: (0.8, 0.4),
-}
-_QUICK_TEMPERED: Grid = {FIXED: (10_000, 35_000), LIKELIHOOD: (30.0, 300.0), KLD: (0.4, 0.05)}
-_QUICK = _Design(2, 25, _QUICK_GRID, _QUICK_GRID, _QUICK_TEMPERED)
-_TOO_SHORT = (
-    f"A quick run has {_QUICK.routes} routes of {_QUICK.steps} steps. It ends before the tracking "
-    "phase, in which the rules differ, has come to outweigh the start."
+_QUICK_GRID: Grid = {FIXED: (5_000, 20_000), LIKELIHOOD: (3.0, 100.0), KLD: (0.4, 0.04)}
+_QUICK = _Design(
+    routes=2,
+    held_out_routes=2,
+    sweeps=20,
+    streams=2,
+    real_time_streams=1,
+    unhurried={_PLAIN: {**_QUICK_GRID, IM_APF: (0.4,)}, _TEMPERED: _QUICK_GRID},
+    real_time={**_QUICK_GRID, IM_APF: (0.4,)},
 )
-
-_TEMPERED = replace(OFFICE_SETTINGS, min_particles=FOX_SETTINGS.min_particles)
-_DEMO_RULES = (KLD, IM_APF)
 
 
 def reproduce(sweep: Sweep, quick: bool, seed: int, measured_time: bool = False) -> Study:
-    design = _QUICK if quick else _FULL
-    routes = [Route(seed * design.routes + run, design.steps) for run in range(design.routes)]
+    design, rng = _QUICK if quick else _FULL, np.random.default_rng(seed)
+    count = design.routes + design.held_out_routes
+    seeds = range(seed * count, (seed + 1) * count)
+    drives = [Route(each, design.sweeps) for each in seeds]
+    routes, others = drives[: design.routes], drives[design.routes :]
 
-    filters = filters_of(design.unhurried, FOX_SETTINGS)
-    tasks = [(route, filters, True) for route in routes]
-    comparisons = sweep.run(run_beside_reference, tasks, "Fox: divergence")
-    unhurried = curves_of(design.unhurried, [each.traces for each in comparisons])
+    comparisons, models = {}, {}
+    for model, grid in design.unhurried.items():
+        tasks = [(route, filters_of(grid, _MODELS[model]), design.streams) for route in routes]
+        comparisons[model] = sweep.run(run_beside_reference, tasks, f"Fox: {model}")
+        models[model] = curves_of(grid, [each.runs for each in comparisons[model]])
 
-    filters = filters_of(design.real_time, FOX_SETTINGS)
-    tasks = [(route, filters, measured_time) for route in routes]
-    real_time = curves_of(design.real_time, sweep.run(run_in_real_time, tasks, "Fox: real time"))
+    def in_real_time(grid: Grid, on: Sequence[Route], label: str) -> Curves:
+        filters = filters_of(grid, FOX_SETTINGS)
+        tasks = [(route, filters, design.real_time_streams, measured_time) for route in on]
+        return curves_of(grid, sweep.run(run_in_real_time, tasks, f"Fox: real time, {label}"))
 
-    filters = filters_of(design.tempered, _TEMPERED)
-    tasks = [(route, filters, False) for route in routes]
-    others = sweep.run(run_beside_reference, tasks, "Fox: tempered model")
-    tempered = curves_of(design.tempered, [each.traces for each in others])
+    tuning = in_real_time(design.real_time, routes, "choosing")
+    held_out = in_real_time(_shortlist(tuning), others, "held out")
 
-    filters = [replace(OFFICE_SETTINGS, sample_size_rule=rule.key) for rule in _DEMO_RULES]
-    demo = sweep.run(run_alone, [(route, filters) for route in routes], "Fox: the demo's filters")
-
-    judged = claims.judge(unhurried, real_time, tempered, np.random.default_rng(seed))
+    claims = [
+        *(share_claim(models[model], rule, model, rng) for model in models for rule in BASELINES),
+        *(lead_claim(tuning, held_out, rule, field) for field in _ERRORS for rule in BASELINES),
+        *(u_shape_claim(tuning, held_out, rule, rng) for rule in (KLD, *BASELINES)),
+    ]
+    tables = [
+        *(
+            curve_table(name, f"Divergence (nat): {model}", models[model], ["divergence"], rng)
+            for name, model in (("divergence", _PLAIN), ("tempered", _TEMPERED))
+        ),
+        curve_table("real_time", "Real-time error (m): held-out routes", held_out, _ERRORS, rng),
+        curve_table("tuning", "Real-time error (m): choosing the settings", tuning, _ERRORS, rng),
+        demo_table(sweep, seeds[: design.routes], design.sweeps // SWEEPS_PER_UPDATE),
+        run_table(
+            {
+                "divergence": (routes, models[_PLAIN]),
+                "tempered": (routes, models[_TEMPERED]),
+                "tuning": (routes, tuning),
+                "real_time": (others, held_out),
+            }
+        ),
+    ]
     return Study(
         "Fox: KLD-sampling",
         "D. Fox, KLD-sampling: adaptive particle filters, Advances in Neural Information "
         "Processing Systems 14, 2001.",
-        [replace(claim, reason=_TOO_SHORT) for claim in judged] if quick else judged,
+        claims,
         [
-            _clouds(sweep, routes, comparisons),
-            pictures.divergence(unhurried),
-            pictures.real_time(real_time),
+            _clouds(sweep, routes, comparisons[_PLAIN]),
+            pictures.divergence(models, rng),
+            pictures.real_time(tuning, held_out, rng),
         ],
-        [
-            _curve_table("divergence", "Divergence (nat), with time for every reading", unhurried),
-            _curve_table("real_time", "Mean error (m) under real-time limits", real_time),
-            _curve_table("tempered", "Divergence (nat) with the tempered sonar model", tempered),
-            _demo_table(demo),
-            _run_table(routes, divergence=unhurried, real_time=real_time, tempered=tempered),
-        ],
-        _notes(comparisons, measured_time),
+        tables,
+        [*_notes(design, measured_time), *(_reference_note(*each) for each in comparisons.items())],
         {
             "routes": [route.seed for route in routes],
-            "steps": design.steps,
+            "held_out_routes": [route.seed for route in others],
+            "steps": design.sweeps,
+            "streams": design.streams,
+            "real_time_streams": design.real_time_streams,
             "reference_particles": REFERENCE_PARTICLES,
-            "seconds_per_particle": None if measured_time else PARTICLE_COST,
+            "costs": None
+            if measured_time
+            else {key: each._asdict() for key, each in COSTS.items()},
             "filters": FOX_SETTINGS.as_dict(),
         },
     )
 
 
+def _shortlist(tuning: Curves) -> Grid:
+    """Return each rule's best settings, and the ends of its sweep if the paper has the rule."""
+    grid = {}
+    for rule, curve in tuning.items():
+        kept = {curve.best(field) for field in _ERRORS}
+        if rule is not IM_APF:
+            kept |= {curve.values[0], curve.values[-1]}
+        grid[rule] = [value for value in curve.values if value in kept]
+    return grid
+
+
 def _clouds(sweep: Sweep, routes: Sequence[Route], comparisons: Sequence[Comparison]) -> Picture:
-    """Show the route that stays ambiguous longest, until it no longer is."""
-    longest = int(np.argmax([each.ambiguous_steps for each in comparisons]))
-    route = routes[longest]
-    last = min(comparisons[longest].ambiguous_steps, route.steps - 1)
-    steps = [0, last // 3, 2 * last // 3, last]
-    (snapshots,) = sweep.run(run_for_show, [(route, FOX_SETTINGS, steps)], "Fox: clouds")
+    """Show the route of median ambiguity, until it is resolved."""
+    ambiguous = [each.ambiguous_updates for each in comparisons]
+    median = int(np.argsort(ambiguous)[len(routes) // 2])
+    route = routes[median]
+    last = min(ambiguous[median], route.sweeps // SWEEPS_PER_UPDATE - 1)
+    updates = [0, last // 3, 2 * last // 3, last]
+    (snapshots,) = sweep.run(run_for_show, [(route, FOX_SETTINGS, updates)], "Fox: clouds")
     return pictures.clouds(route, snapshots)
 
 
-def _curve_table(name: str, caption: str, curves: Curves) -> Table:
-    rows = []
-    for rule, curve in curves.items():
-        measures = {"histogram_kl": curve.histogram_kl, "knn_kl": curve.knn_kl}
-        if np.isnan(curve.histogram_kl).all():
-            measures = {"error": curve.errors, "carried_error": curve.carried_errors}
-        for column, value in enumerate(curve.values):
-            row = {
-                "rule": rule.name,
-                "parameter": rule.parameter,
-                "value": value,
-                "mean_size": round(curve.sizes[:, column].mean()),
-                "lost_runs": int(curve.lost[:, column].sum()),
-            }
-            for key, runs in measures.items():
-                if np.isnan(runs).all():
-                    continue
-                low, high = mean_interval(runs[:, column])
-                row |= {key: float(runs[:, column].mean()), f"{key}_low": low, f"{key}_high": high}
-            rows.append(row)
-    return Table(name, caption, rows)
-
-
-def _demo_table(runs: Sequence[Sequence[Trace]]) -> Table:
-    rows = [
-        {
-            "rule": rule.name,
-            "runs": len(traces),
-            "found": sum(trace.found for trace in traces),
-            "found_with_a_tenth_of_the_peak": sum(trace.found_and_shrank for trace in traces),
-            "largest_final_error": float(max(trace.errors[-1] for trace in traces)),
-            "median_final_size": round(np.median([trace.particles[-1] for trace in traces])),
-        }
-        for rule, traces in zip(_DEMO_RULES, zip(*runs, strict=True), strict=True)
-    ]
-    return Table("demo", "The demo's filters: runs that end within 0.5 m of the robot", rows)
-
-
-def _run_table(routes: Sequence[Route], **experiments: Curves) -> Table:
-    rows = [
-        {
-            "experiment": experiment,
-            "rule": rule.name,
-            "value": value,
-            "route": route.seed,
-            "updates": len(trace.particles),
-            "mean_size": float(trace.particles.mean()),
-            "mean_error": float(trace.errors.mean()),
-            "carried_error": trace.carried_error,
-            "final_error": float(trace.errors[-1]),
-            "histogram_kl": trace.histogram_kl,
-            "knn_kl": trace.knn_kl,
-        }
-        for experiment, curves in experiments.items()
-        for rule, curve in curves.items()
-        for route, traces in zip(routes, curve.traces, strict=True)
-        for value, trace in zip(curve.values, traces, strict=True)
-    ]
-    return Table("runs", "Each run", rows, shown=False)
-
-
-def _notes(comparisons: Sequence[Comparison], measured_time: bool) -> list[str]:
+def _reference_note(model: str, comparisons: Sequence[Comparison]) -> str:
     metres = [each.ambiguous_metres for each in comparisons]
+    floors = [each.floor for each in comparisons if np.isfinite(each.floor)]
+    return (
+        f"With the {model}, the reference is unsure for a median of {np.median(metres):.0f} m and "
+        f"at most {max(metres):.0f} m; the paper's example takes about 55 m. It loses the robot on "
+        f"{sum(each.reference_lost for each in comparisons)} of {len(comparisons)} routes; such a "
+        "route gives no divergence. A second reference differs from it by "
+        f"{np.mean(floors or np.nan):.2f} nat, on the {len(floors)} routes where neither is lost."
+    )
+
+
+def _notes(design: _Design, measured_time: bool) -> list[str]:
+    tempered = _MODELS[_TEMPERED]
+    costs = "; ".join(
+        f"{rule.name} {COSTS[rule.key].per_update:g} s + {COSTS[rule.key].per_particle * 1e6:g} µs"
+        for rule in design.real_time
+    )
     cost = (
         "the time that it took on this machine, so the results vary between runs"
         if measured_time
-        else f"{PARTICLE_COST * 1e6:g} µs per particle, whatever the rule"
+        else f"its rule's own cost, for the update and for each particle: {costs}"
     )
     return [
-        "The paper's robot data is not public, so the office is simulated. Its 16 sonars have "
+        "The paper's robot data is not public, so the building is simulated. Its 16 sonars have "
         "noise, specular misses and short echoes, and do not follow the filters' model.",
-        "This office is easier than the paper's, whose example stays ambiguous for about 55 m. "
-        f"Here the reference is certain after a median of {np.median(metres):.1f} m, and at most "
-        f"{max(metres):.1f} m. It ends at the robot on "
-        f"{sum(each.reference_found for each in comparisons)} of {len(comparisons)} routes.",
-        "The paper gives no sonar model. Ours is the plain product over the transducers, with "
-        f"σ = {FOX_SETTINGS.sonar_sigma:g} m. The demo tempers it (σ = {_TEMPERED.sonar_sigma:g} "
-        f"m, exponent {_TEMPERED.sonar_exponent:g}), so the rules are compared with both.",
+        "The paper gives no sonar model, so there are two: the plain product over the transducers "
+        f"(σ = {FOX_SETTINGS.sonar_sigma:g} m), and the demo's tempered one (σ = "
+        f"{tempered.sonar_sigma:g} m, exponent {tempered.sonar_exponent:g}).",
         "Bins are 0.5 m × 0.5 m × 10° and the confidence is 99%. Every adaptive rule starts with "
         f"{FOX_SETTINGS.max_particles:,} samples, which is also its cap, and never draws fewer "
         f"than {FOX_SETTINGS.min_particles}. Mean sizes include that start.",
-        f"Divergences are D(reference ‖ filter) from {REFERENCE_PARTICLES:,} samples. A bin that "
-        "the filter leaves empty counts as 10⁻⁶, so a lost filter reads about 12 nat. One lost "
-        "run therefore rules a mean. A run is lost if it ends more than 0.5 m from the robot.",
-        f"The k-NN divergence is taken at every {KNN_INTERVAL}th step, on {KNN_POINTS:,} points of "
-        "each cloud. It has no bins and no ceiling.",
-        f"In real time a sweep comes every {PERIOD:g} s, and an update is charged {cost}. Sweeps "
-        "that come meanwhile are lost. As in the paper, the error is taken after each update, "
-        "from the first. The carried error is taken at every sweep, lost or not, with odometry "
-        "carrying the pose.",
-        "Intervals are Student's for means, and bootstrap percentiles over routes for ratios.",
+        f"For the divergence, every setting runs {design.streams} random streams on each of "
+        f"{design.routes} routes, with {design.sweeps // SWEEPS_PER_UPDATE} updates. One update in "
+        f"{UPDATES_PER_SCORE} is scored, as D(reference ‖ filter) from {REFERENCE_PARTICLES:,} "
+        "samples. A bin that the filter leaves empty counts as 10⁻⁶.",
+        f"A run is lost once no particle lies within {LOST_BEYOND:g} m of the robot. Size and "
+        f"divergence are means over the other runs. Rules are compared where at most "
+        f"{LOST_SHARE:.0%} are lost and the divergence is at most {LEVEL:g} nat, or at the figure "
+        "of the baseline's dearest setting where that is worse.",
+        f"In real time, with the plain product, a sweep comes every {PERIOD:g} s and an update is "
+        f"charged {cost}. Sweeps that come meanwhile are skipped. Those {design.routes} routes "
+        f"choose the settings, and {design.held_out_routes} others score them, with "
+        f"{design.real_time_streams} streams each. Lost runs count. The paper takes the error "
+        "after each update; the carried error is taken at every sweep, by odometry from the "
+        "latest update that has begun.",
+        "Intervals are over routes: Student's for paired leads, and else bootstrap percentiles. "
+        "A lost share's also spans Wilson's.",
     ]

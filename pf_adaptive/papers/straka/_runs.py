@@ -15,23 +15,25 @@ from pf_adaptive.sweeps.sweep import Sweep
 EXCESS, SIZE, SQUARED_ERROR = range(3)
 _RUNS_PER_TASK = 20
 
+Rules = Mapping[str, SampleSizeRule]
+
 
 def score(
-    sweep: Sweep, rules: Mapping[str, SampleSizeRule], runs: int, seed: int, label: str
+    sweep: Sweep, model: StrakaModel, rules: Rules, runs: int, seed: int, label: str
 ) -> dict[str, Floats]:
     """Return each rule's scores, shape (runs, steps, 3). A run's trajectory depends on no rule."""
     batches = (range(runs)[at : at + _RUNS_PER_TASK] for at in range(0, runs, _RUNS_PER_TASK))
-    tasks = [(dict(rules), list(batch), seed) for batch in batches]
+    tasks = [(model, dict(rules), list(batch), seed) for batch in batches]
     scores = np.concatenate(sweep.run(_batch, tasks, label))
     return dict(zip(rules, scores.swapaxes(0, 1), strict=True))
 
 
-def _batch(rules: Mapping[str, SampleSizeRule], runs: Sequence[int], seed: int) -> Floats:
-    return np.array([_run(rules, [seed, run]) for run in runs])
+def _batch(model: StrakaModel, rules: Rules, runs: Sequence[int], seed: int) -> Floats:
+    return np.array([_run(model, rules, [seed, run]) for run in runs])
 
 
-def _run(rules: Mapping[str, SampleSizeRule], seeds: list[int]) -> Floats:
-    model, grid = StrakaModel(), GridFilter()
+def _run(model: StrakaModel, rules: Rules, seeds: list[int]) -> Floats:
+    grid = GridFilter(model)
     truth, observations = simulate(model, STEPS, np.random.default_rng(seeds))
     filters = [
         ParticleFilter(model, rule, np.random.default_rng([*seeds, *name.encode()]), "multinomial")

@@ -1,6 +1,7 @@
 """The system of Straka and Šimandl (2008), and a grid filter that gives its true posterior."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,22 +11,24 @@ from pf_adaptive.filtering.gaussian import Gaussian
 
 STEPS = 30
 _PRIOR = Gaussian(0.0, 12.0)
-_SHAPE, _SCALE = 3.0, 2.0
+_SHAPE = 3.0
 
 
+@dataclass(frozen=True)
 class StrakaModel:
-    """xₖ₊₁ = 0.5·xₖ + 1 + sin(0.04πk) + Gamma(shape 3, scale 2) and zₖ = 0.2·xₖ² + N(0, 1).
+    """xₖ₊₁ = 0.5·xₖ + 1 + sin(0.04πk) + Gamma(shape 3, ``scale``) and zₖ = 0.2·xₖ² + N(0, 1).
 
     The prior is N(0, variance 12). The control is the index of the step that is reached.
     """
 
+    scale: float = 2.0
     names = ("x",)
 
     def sample_prior(self, count: int, rng: np.random.Generator) -> Floats:
         return _PRIOR.sample(count, rng)
 
     def sample_transition(self, states: Floats, control: int, rng: np.random.Generator) -> Floats:
-        return _drift(states, control) + rng.gamma(_SHAPE, _SCALE, states.shape)
+        return _drift(states, control) + rng.gamma(_SHAPE, self.scale, states.shape)
 
     def sample_observation(self, states: Floats, rng: np.random.Generator) -> Floats:
         return 0.2 * states**2 + rng.standard_normal(states.shape)
@@ -34,9 +37,10 @@ class StrakaModel:
         return _PRIOR.log_density(states)
 
     def log_transition(self, states: Floats, previous: Floats, control: int) -> Floats:
-        noise = np.maximum((states - _drift(previous, control))[..., 0], 0.0) / _SCALE
+        noise = np.maximum((states - _drift(previous, control))[..., 0], 0.0) / self.scale
+        constant = math.lgamma(_SHAPE) + math.log(self.scale)
         with np.errstate(divide="ignore"):
-            return (_SHAPE - 1) * np.log(noise) - noise - math.lgamma(_SHAPE) - math.log(_SCALE)
+            return (_SHAPE - 1) * np.log(noise) - noise - constant
 
     def log_likelihood(self, states: Floats, observation: Floats) -> Floats:
         return -0.5 * (np.square(observation - 0.2 * states[:, 0] ** 2) + math.log(math.tau))
@@ -57,8 +61,8 @@ class GridFilter:
     # The grid covers this many standard deviations of the measurement noise.
     _REACH = 8.0
 
-    def __init__(self, points: int = 120) -> None:
-        self._model = StrakaModel()
+    def __init__(self, model: StrakaModel, points: int = 120) -> None:
+        self._model = model
         self._midpoints = (np.arange(points // 2) + 0.5) / (points // 2)
         self.cloud: Cloud | None = None
 

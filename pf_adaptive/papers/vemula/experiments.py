@@ -11,6 +11,7 @@ from pf_adaptive._arrays import Floats
 from pf_adaptive.papers._intervals import bootstrap_interval
 from pf_adaptive.papers._pictures import BLUE, GREEN, PAPER_COLOUR, RED, new_figure, to_picture
 from pf_adaptive.papers._study import Claim, Picture, Study, Table
+from pf_adaptive.papers._verdicts import judge
 from pf_adaptive.papers.vemula._runs import (
     BEST,
     CHI_SQUARED,
@@ -88,7 +89,7 @@ _NOTES = (
 
 
 def reproduce(sweep: Sweep, quick: bool, seed: int) -> Study:
-    runs, size = (10, 2_000) if quick else (100, 10_000)
+    runs, size = (8, 2_000) if quick else (100, 10_000)
     scores = {example: score(sweep, example, runs, size, seed) for example in _PLOTTED}
     rng = np.random.default_rng(seed)
     claims = [
@@ -128,11 +129,11 @@ def _ranking_claim(
         f"{example.name.capitalize()}: the GPF has the lowest {measure.label}",
         "under 1" if measure in _PLOTTED[example] else "not plotted",
         ratio(runs),
-        interval[1] < 1,
+        judge(interval, len(runs), at_most=1),
         interval,
         "times",
         detail,
-        "The interval reaches above 1, so these trajectories do not show the GPF to be better.",
+        "One of the Kalman filters scores lower.",
     )
 
 
@@ -142,12 +143,13 @@ def _estimator_claim(scores: _Scores, rng: np.random.Generator) -> Claim:
 
     ekf = scores[EKF]
     unflagged = ekf[ekf[..., SATURATED] == 0]
+    interval = bootstrap_interval(share, ekf, rng)
     return Claim(
         "Equation 11 measures the EKF's KL, to within a quarter",
         "assumed",
         share(ekf),
-        abs(share(ekf) - 1) < 0.25,
-        bootstrap_interval(share, ekf, rng),
+        judge(interval, len(ekf), above=0.75, at_most=1.25),
+        interval,
         "times",
         "Its reading on the univariate model, over the estimate from draws of the posterior. At "
         f"the steps that are not flagged as saturated it is {share(unflagged):.2f}.",
