@@ -75,6 +75,14 @@ def deskewed(scan: Scan, velocity: Pose, acceleration: Pose = _STEADY) -> Scan:
     )
 
 
+def centred(scan: Scan) -> Scan:
+    """Return the scan stamped at the middle of its sweep."""
+    if scan.times is None or not len(scan.times):
+        return scan
+    middle = float(scan.times.min() + scan.times.max()) / 2
+    return replace(scan, stamp=scan.stamp + middle, times=scan.times - middle)
+
+
 def has_return(scan: Scan) -> NDArray[np.bool_]:
     """Return which rays ended on something, by REP-117."""
     ranges = np.asarray(scan.ranges)

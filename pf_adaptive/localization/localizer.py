@@ -13,12 +13,12 @@ from pf_adaptive._arrays import Floats, wrap_angle
 from pf_adaptive._errors import InputError
 from pf_adaptive._limits import MAX_SENSORS
 from pf_adaptive.filtering.cloud import Cloud
-from pf_adaptive.localization.covariance import Covariance
-from pf_adaptive.localization.deskew import Deskewer
+from pf_adaptive.localization.covariance import NONE, Covariance
+from pf_adaptive.localization.deskew import Deskewer, centred, travelled
 from pf_adaptive.localization.estimate import Estimate
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.matching.patches import Patches
-from pf_adaptive.localization.matching.scan_odometry import ScanOdometry
+from pf_adaptive.localization.matching.scan_odometry import Motion, ScanOdometry
 from pf_adaptive.localization.matching.scan_to_map import scan_fit
 from pf_adaptive.localization.matching.search import coarse_map, search_map
 from pf_adaptive.localization.models.lidar import Beams, tempered_field
@@ -32,6 +32,8 @@ from pf_adaptive.localization.tracking.particles import Particles
 from pf_adaptive.localization.tracking.tracker import Tracker
 
 _START_COVARIANCE = np.diag([0.25, 0.25, 0.15]) ** 2
+# No start is known better than this, whatever it claims: Nav2 gives its own with no variance.
+_BEST_START = Covariance.round(0.1, 0.05)
 _FARTHEST = 1e9
 # Sonar speaks for the pose once no scan has had a return for this long (s).
 _LIDAR_SILENCE = 2.0
@@ -135,19 +137,22 @@ class Localizer:
         if odometry is not None:
             _check_pose(odometry, "Odometry")
         self._updated, self._relocated_by = False, 0.0
+        to_stamp = None
         if isinstance(reading, Scan):
-            self._take_scan(reading, odometry)
+            to_stamp = self._take_scan(reading, odometry)
         else:
             self._take_sweep(reading, odometry)
-        odometry = odometry or self._path.pose
+        if len(self._odometry_by_sensor) + len(self._fit_by_sensor) > 2 * MAX_SENSORS:
+            self.request_update()
         if self._updated:
-            if len(self._odometry_by_sensor) > MAX_SENSORS:
-                self.request_update()
-            self._odometry_by_sensor[reading.sensor] = odometry
+            self._odometry_by_sensor[reading.sensor] = odometry or self._path.pose
             self._path_of_cloud = self._path.pose
+        pose, path = self._belief.pose, self._path.pose
+        if to_stamp:
+            pose, path = pose.compose(to_stamp), path.compose(to_stamp)
         return Estimate(
             reading.stamp,
-            self._belief.pose,
+            pose,
             self._belief.covariance.matrix(),
             self._particles.cloud,
             self._updated,
@@ -157,7 +162,7 @@ class Localizer:
             self._belief.radius,
             self._status.relocations,
             self._relocated_by,
-            odometry,
+            odometry or path,
         )
 
     @property
@@ -171,14 +176,21 @@ class Localizer:
 
     def _start(self, pose: Pose, covariance: Floats, searching: bool) -> None:
         doubt = 1.0 if searching else WRONG_START
-        spread = Covariance.from_matrix(covariance)
+        spread = Covariance.from_matrix(covariance).plus(_BEST_START)
         self._belief = Belief(pose, spread, spread.radius(), 1 - doubt, 0.0)
         self._tracker, self._cloud_odds = None, CloudOdds(0.0 if searching else doubt)
         self._status.start(searching)
         self._path.forget_scans()
-        self._path_of_cloud = self._path_of_belief = self._path.pose
-        self._started, self._fit, self._sweeps = True, 0.0, 0
-        self.forget_odometry()
+        self._started = self._at_start = True
+        self._fit, self._sweeps, self._last_scan_stamp = 0.0, 0, -math.inf
+        self.request_update()
+
+    def _place_start(self) -> bool:
+        """Tie a start to the path at its first reading, and say whether this is that."""
+        at_start, self._at_start = self._at_start, False
+        if at_start:
+            self._path_of_cloud = self._path_of_belief = self._path.pose
+        return at_start
 
     def _is_due(self, sensor: str, odometry: Pose | None) -> bool:
         last, settings = self._odometry_by_sensor.get(sensor), self._settings
@@ -192,21 +204,30 @@ class Localizer:
             or abs(step.yaw) > 2 * settings.update_min_a
         )
 
-    def _take_scan(self, scan: Scan, odometry: Pose | None) -> None:
-        beams, path, matching = Beams(scan, self._settings), self._path, self._matching
-        path.follow(scan.stamp, odometry, checked=matching)
+    def _take_scan(self, scan: Scan, odometry: Pose | None) -> Pose | None:
+        """Return what moves the belief to the scan's stamp, if it holds at another time."""
+        beams, path, stamp = Beams(scan, self._settings), self._path, scan.stamp
+        if odometry is None:
+            # Only the pose at mid-sweep does not depend on the velocity that is taken from it.
+            scan = centred(scan)
+        path.follow(scan.stamp, odometry, checked=self._matching)
         if scan.times is not None:
             beams = Beams(self._deskewer.placed(scan, path.pose, path.velocity), self._settings)
         if beams.count:
-            self._last_scan_stamp, self._sweeps = scan.stamp, 0
-        due = beams.count > 0 and self._is_due(scan.sensor, odometry)
-        if matching and (beams.count or self._tracker):
-            if due or not self._is_as_expected(scan.sensor, beams):
-                self._track(scan, beams, due)
-            return
+            self._last_scan_stamp, self._sweeps = stamp, 0
+        if self._matching and (beams.count or self._tracker):
+            self._track(scan, beams, odometry)
+        else:
+            self._filter_plainly(scan, beams, odometry)
+        if odometry is None and scan.times is not None:
+            return travelled(path.velocity, stamp - scan.stamp)
+        return None
+
+    def _filter_plainly(self, scan: Scan, beams: Beams, odometry: Pose | None) -> None:
         if odometry is None:
-            path.witness(scan.sensor, Patches(beams))
-        if due:
+            self._path.witness(scan.sensor, Patches(beams))
+        self._place_start()
+        if beams.count and self._is_due(scan.sensor, odometry):
             self._particles.advance(self._particles.scan_likelihood(beams, self._step), self._step)
             self._fit = scan_fit(self._grid_map, beams, self._particles.cluster.pose)
             return self._follow_cloud(LIDAR_FIT.evidence(self._fit), scan.stamp)
@@ -222,13 +243,18 @@ class Localizer:
         self._fit = scan_fit(self._grid_map, beams, self._belief.pose)
         return abs(self._fit - self._fit_by_sensor.get(sensor, math.inf)) < _FIT_NOISE
 
-    def _track(self, scan: Scan, beams: Beams, due: bool) -> None:
+    def _track(self, scan: Scan, beams: Beams, odometry: Pose | None) -> None:
         """Have the tracker give the belief."""
+        due = beams.count > 0 and (self._at_start or self._is_due(scan.sensor, odometry))
+        if not due and self._is_as_expected(scan.sensor, beams):
+            return
         status, patches, last = self._status, Patches(beams), self._belief
+        motion, before = self._path.witness(scan.sensor, patches), status.state
+        if self._place_start():
+            motion = Motion(NONE)
         if self._tracker is None:
             doubt = max(1 - last.probability, WRONG_START) if status.held else 1.0
             self._tracker = Tracker(self._grid_map, self._path_of_belief, last, doubt)
-        motion, before = self._path.witness(scan.sensor, patches), status.state
         relocalize = self._settings.relocalization
         belief = self._tracker.observe(patches, self._path.pose, motion, status.held, relocalize)
         self._believe(belief, motion.covariance, scan.stamp)
@@ -256,6 +282,7 @@ class Localizer:
         alone = not abs(sweep.stamp - self._last_scan_stamp) <= _LIDAR_SILENCE
         aided = settings.sonar_recovery if alone else self._matching
         self._path.follow(sweep.stamp, odometry, checked=aided)
+        self._place_start()
         due = self._is_due(sweep.sensor, odometry)
         if not due or (weigh := SonarLikelihood(sweep, self._grid_map, settings)).empty:
             return self._carry()

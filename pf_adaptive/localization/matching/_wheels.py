@@ -26,7 +26,7 @@ class Wheels:
     def __init__(self) -> None:
         self._reported: Pose | None = None
         self._velocity: Pose | None = None
-        self.jolt = NONE
+        self._leapt, self.jolt = False, NONE
 
     def step(self, odometry: Pose) -> Pose:
         """Return the step since the last pose; none for the first."""
@@ -36,10 +36,13 @@ class Wheels:
     def is_possible(self, step: Pose, seconds: float, velocity: Pose | None) -> bool:
         """Judge a step by the true ``velocity`` before it, or else by the wheels' own."""
         own, (x, y, yaw) = self._velocity, step
-        self._velocity = Pose(x / seconds, y / seconds, yaw / seconds)
-        if math.hypot(x, y) > extent(own or Pose()) * seconds + reach(seconds):
+        self._velocity, leapt = Pose(x / seconds, y / seconds, yaw / seconds), self._leapt
+        self._leapt = math.hypot(x, y) > (extent(own) * seconds if own else 0.0) + reach(seconds)
+        if self._leapt:
             return False
-        forward, left, turning = velocity or own or self._velocity
+        if leapt or not own:  # There is no speed to compare with.
+            return True
+        forward, left, turning = velocity or own
         # Wheels that have just been wrong get no benefit of the doubt.
         squared = 0.0 if velocity else seconds**2
         position = math.hypot(x - forward * seconds, y - left * seconds) - ACCELERATION * squared

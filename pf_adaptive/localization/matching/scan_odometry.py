@@ -36,9 +36,10 @@ _WORTH_A_SEARCH, _CHOICE = math.log(20), math.log(3)
 _SLOWEST_SWEEP = 0.2
 # A robot that stands is held still until the scans show a move beyond their noise (m and rad).
 _STILL = 0.01
-# As multiples of the wheels' variance: what late stamps and crooked mounts add to a match, and the
-# error of a velocity that nothing checks.
-_UNMODELLED, _UNCHECKED = 0.25**2, 5.0**2
+# What late stamps and crooked mounts add to a match, as a share of the wheels' variance.
+_UNMODELLED = 0.25**2
+# Without wheels, a velocity may be wrong by so many scans' worth of acceleration: all of its size.
+_MOST_UNCHECKED = 20.0
 _LEAST, _ANYWHERE_NEAR = Covariance.round(0.01, 0.005), Covariance.round(0.2, 0.1)
 
 
@@ -93,6 +94,7 @@ class ScanOdometry:
     def __init__(self) -> None:
         self.pose = self.velocity = self._reckoned = self._witnessed = Pose()
         self._has_wheels, self._since_slip, self._jolt = False, math.inf, NONE
+        self._unchecked = 0.0
         self._lidars: dict[str, _Lidar] = {}
         self.forget_wheels()
 
@@ -101,9 +103,10 @@ class ScanOdometry:
         self._wheels, self._stamp = Wheels(), math.nan
 
     def forget_scans(self) -> None:
-        """Compare the next scans with no earlier one."""
-        self._lidars.clear()
-        self._witnessed = self.pose
+        """Compare the next scans with no earlier one, unless only that can tell the motion."""
+        if self._has_wheels:
+            self._lidars.clear()
+            self.forget_wheels()
 
     def follow(self, stamp: float, odometry: Pose | None, checked: bool = True) -> None:
         """Move on by the wheels; at the last velocity without any, or if ``checked`` they leap."""
@@ -194,6 +197,11 @@ class ScanOdometry:
         )
         if self._has_wheels:
             noise = noise.plus(Covariance.along(offset(step, reckoned_step)), _WHEELS_RIGHT)
+        elif stepped:
+            # A step's error lives on in the velocity for as long as the scans leave it open.
+            kept = min(math.sqrt((covariance.xx + covariance.yy) / spread.xx), 1.0)
+            self._unchecked = min(1 + kept * self._unchecked, _MOST_UNCHECKED)
+            noise = noise.plus(covariance, self._unchecked**2)
         # A covered lidar keeps its last view, to be compared with what it sees afterwards.
         changed = joint.joined / 2 < (1 - _CHANGED_VIEW) * patches.length
         changed &= patches.length > key.patches.length / 2
@@ -207,9 +215,11 @@ class ScanOdometry:
             guess = key.reckoned.between(self._reckoned)
             return guess, _LEAST.plus(self._jolt).plus(Covariance.of_odometry(guess))
         guess = key.pose.between(self.pose)
+        if self.velocity == Pose():  # It may not be known yet.
+            return guess, _ANYWHERE_NEAR
         squared = min(max(seconds, _SHORTEST_PERIOD), _LONGEST_COAST) ** 2 / 2
         swerve = Covariance.round(ACCELERATION * squared, TURN_ACCELERATION * squared)
-        return guess, swerve.plus(Covariance.of_odometry(guess), _UNCHECKED)
+        return guess, _LEAST.plus(swerve)
 
     def _best_joint(
         self, lidar: _Lidar, patches: Patches, guess: Pose, spread: Covariance, seconds: float

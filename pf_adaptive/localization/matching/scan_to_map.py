@@ -24,8 +24,9 @@ _FIT_POINTS, _FITTING_SIGMAS = 400, 1.5
 _SURFACE_SIGMA = 0.03
 # What is taken for a wall by chance, as furniture may be, is about this far (m) from it.
 _CHANCE_SIGMA = 0.15
-# The robust loss's widths, in σ of a hit: wide to pull in, narrow to settle.
-_WIDE, _NARROW = 2.0, 0.6
+# The robust loss's widths, in σ of a hit: wide to pull in, wider for a vague belief, and narrow
+# to settle.
+_WIDE, _WIDEST, _NARROW = 2.0, 4.0, 0.6
 # The iterations for a whole view, and for a scan that adds a little to the last.
 _ITERATIONS, _FEWEST_ITERATIONS = 3, 2
 
@@ -66,7 +67,7 @@ def match_to_map(
     """
     field, sigma = surface_distances(grid_map), hit_sigma(grid_map)
     schedule = Schedule(
-        _WIDE * sigma,
+        min(max(_WIDE * sigma, math.sqrt(covariance.xx + covariance.yy)), _WIDEST * sigma),
         _NARROW * sigma,
         _ITERATIONS if weight == 1 else _FEWEST_ITERATIONS,
         weight * patches.worth,

@@ -2,7 +2,7 @@
 
 import math
 
-from pf_adaptive.localization.covariance import Covariance, extent
+from pf_adaptive.localization.covariance import extent
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.matching.patches import Patches
 from pf_adaptive.localization.matching.scan_odometry import Motion
@@ -16,18 +16,18 @@ from pf_adaptive.localization.tracking.belief import SURE, UNNOTICED, Belief
 
 # Scans also fail to join up when something large passes, so a break says no more than this.
 _CARRIED_AT_A_BREAK = 0.5
-# Probabilities that the pose is slightly off: where the fit is poor, after a slip or a start, and if
-# it is wrong at all.
+# Probabilities that the pose is slightly off: where the fit is poor, after a slip or a start, and
+# if it is wrong at all.
 _STRAYED, _STRAYED_IN_A_SLIP, _NEARBY = 1e-2, 0.1, 0.5
 # Matches this far apart (m and rad) have independent noise, and so long a way shows a new view.
-_INDEPENDENT_WAY, _WAY_PER_VIEW = 0.5, 5.0
+_INDEPENDENT_WAY, _WAY_PER_VIEW = 0.25, 5.0
 # Searches wait for this share of a new view, since the same view finds the same places. So does
 # the weighing of a lone place, unless its fit is poor.
 _NEW_ENOUGH = 0.5
+# While the fit is poor, a look is taken beside the place after every such way (m and rad).
+_WAY_PER_LOOK = 0.5
 # A fit is poor below this share of the surfaces, or this far below what has been usual.
 _GOOD_FIT, _FIT_DROP = 0.8, 0.1
-# No start is known better than this, whatever it claims: Nav2 gives its own with no variance.
-_START = Covariance.round(0.1, 0.05)
 
 
 class Tracker:
@@ -40,7 +40,7 @@ class Tracker:
 
     def __init__(self, grid_map: GridMap, path: Pose, start: Belief, doubt: float) -> None:
         log_weight = math.log1p(-doubt) if doubt < 1 else IMPOSSIBLE
-        place = Place(start.pose, start.covariance.plus(_START), log_weight)
+        place = Place(start.pose, start.covariance, log_weight)
         self._hypotheses, self._path = Hypotheses([place], math.log(doubt)), path
         self._before_break = self._hypotheses, path
         self._usual_fit = _GOOD_FIT
@@ -137,7 +137,7 @@ class Tracker:
         self, hypotheses: Hypotheses, best: int, slipped: bool, poor: bool
     ) -> float:
         """Return the odds that the robot is beside a place; 0 while it is not time to look."""
-        if not slipped and not (poor and self._since_look >= _INDEPENDENT_WAY):
+        if not slipped and not (poor and self._since_look >= _WAY_PER_LOOK):
             return 0.0
         self._since_look = 0.0
         wrong = math.exp(min(hypotheses.log_elsewhere - hypotheses.places[best].log_weight, 0.0))
