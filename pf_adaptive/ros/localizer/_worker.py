@@ -157,19 +157,17 @@ class Worker(threading.Thread):
             seed = self.options.random_seed
             rng = np.random.default_rng(seed if seed >= 0 else None)
             self._localizer = Localizer(grid_map, self._settings, rng)
-        self._prepare(self._localizer)
+        self._localizer.prepare()
         rows, columns = grid_map.cells.shape
         _log.info("The map of %d × %d cells is ready.", columns, rows)
+        self.prepared = True
 
     def _configure(self, settings: Settings) -> None:
         if self._localizer:
             self._localizer.configure(settings)
-            self._prepare(self._localizer)
+            self._localizer.prepare()
+            self.prepared = True
         self._settings = settings
-
-    def _prepare(self, localizer: Localizer) -> None:
-        localizer.prepare()
-        self.prepared = True
 
     def _forget_odometry(self) -> None:
         self._clock = VirtualClock()

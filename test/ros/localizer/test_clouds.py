@@ -1,23 +1,21 @@
 """A 3-D lidar that sees floor, ceiling and tables, given to the node over DDS."""
 
 import numpy as np
-import pytest
 from rclpy.qos import ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2
+from support import drives
+from support.evaluation_bags import STORE
 from support.localizer_node import pose_of, starting_at
 from support.rooms import MAP
 
 from pf_adaptive.ros._node import best_effort, reliable
 from pf_adaptive.sensing.messages import stamp_of, status_from_message
 
-drives = pytest.importorskip("support.drives", reason="the simulated messages need rosbags")
 INPUTS = {"base_frame_id": "base_link", "cloud_topics": ["points"]}
 
 
 def errors_over_dds(robot, drive, entries, sensor):
     """Play the entries to a fresh filter, and return the metres by which each reading is off."""
-    from support.evaluation_bags import STORE
-
     robot.start_over({**INPUTS, **starting_at(drive.pose(drives.EPOCH + 0.25))}, MAP)
     robot.probe.wait(sensor.get_subscription_count, "a reader of the sensor")
     publishers = {"/tf": robot.odometry, "/tf_static": robot.static}

@@ -299,29 +299,6 @@ def test_a_pose_without_covariance_waits_for_late_odometry(robot):
     assert robot.probe.wait(lambda: robot.poses)
 
 
-def test_a_carried_robot_is_flagged_and_recovered(robot):
-    robot.start_over({**START, "max_particles": 20_000})
-    robot.drive(FRAMES[:3])
-    healthy = robot.health(lambda values: values.get("state") == "tracking")
-    assert (healthy["message"], healthy["level"]) == ("tracking", b"\0")
-    assert float(healthy["fit"]) > 0.9
-
-    far = next(i for i, each in enumerate(FRAMES) if each.truth.distance(FRAMES[2].truth) > 5)
-    carried = [
-        replace(
-            each, odometry=FRAMES[2].odometry.compose(FRAMES[far].odometry.between(each.odometry))
-        )
-        for each in route(0, 60)[far : far + 20]
-    ]
-    alarm = None
-    for frame in carried:
-        (status,) = robot.drive([frame])
-        if status["state"] == "lost" and not alarm:
-            alarm = robot.health(lambda values: values["state"] == "lost")
-    assert alarm["level"] == b"\2"
-    assert is_near(pose_of(status), frame.truth)
-
-
 def test_people_in_a_third_of_the_beams_are_ridden_out(robot):
     rays = np.arange(len(FRAMES[0].scan.ranges))
     robot.start_over(START)

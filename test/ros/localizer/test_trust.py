@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 import pytest
@@ -71,6 +71,31 @@ def test_every_change_of_state_reaches_the_diagnostics_however_brief(robot):
 
 def blind(scan):
     return replace(scan, ranges=np.full_like(scan.ranges, np.inf))
+
+
+@pytest.mark.parametrize("relocalization", [True, False])
+def test_a_carried_robot_is_relocated_aloud_unless_that_is_forbidden(robot, relocalization):
+    robot.start_over({**START, "max_particles": 20_000})
+    statuses, frames = robot.drive(FRAMES[:3]), carried_away()
+    healthy = robot.health(lambda values: values["readings"] == "3")
+    assert (healthy["message"], healthy["level"]) == ("tracking", b"\0")
+    assert float(healthy["fit"]) > 0.9
+    assert robot.set_parameter("relocalization", relocalization).successful
+    robot.diagnostics.clear()
+    statuses += robot.drive(frames)
+    last = statuses[-1]
+    assert "lost" in {each["state"] for each in statuses}
+    robot.probe.wait(lambda: "lost" in told(robot, "state"), "the alarm")
+    alarms = [each.status[0] for each in robot.diagnostics if "lost" in each.status[0].message]
+    assert {each.level for each in alarms} == {b"\2"}
+    robot.health(lambda values: values["relocations"] == str(last["relocations"]))
+    leap = max(pose_of(one).distance(pose_of(other)) for one, other in pairwise(statuses))
+    if relocalization:
+        assert is_near(pose_of(last), frames[-1].truth)
+        assert robot.log().lower().count("relocat") == last["relocations"] >= 1
+    else:
+        assert (last["relocations"], leap < 2.0) == (0, True)
+        assert last["state"] != "tracking"
 
 
 def test_a_best_effort_initial_pose_is_taken(robot):

@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.bags import write_bag
+from support.drives import Drive, Lidar, gaps_to_walls, straight
+from support.nav2_files import map_file
+from support.rooms import MAP
 
 from pf_adaptive.formats.parameter_files import load_settings
 from pf_adaptive.formats.recordings import open_recording
@@ -37,16 +41,16 @@ def replayed(playback):
 
 
 @pytest.mark.parametrize(
-    ("recording", "map_file", "parameters"),
+    ("recording", "map_name", "parameters"),
     [
         ("pioneer_sonar/00bag-07-5.24.bag", "pioneer_sonar/5th_floor.yaml", "pioneer.yaml"),
         ("turtlebot4/macfirst_floor_take_2", "turtlebot4/mac_1st_floor_9_23.yaml", None),
     ],
 )
-def test_a_bags_readings_arrive_unchanged(shared_data, recording, map_file, parameters):
-    recording, map_file = (str(shared_data / "bags" / each) for each in (recording, map_file))
+def test_a_bags_readings_arrive_unchanged(shared_data, recording, map_name, parameters):
+    recording, map_name = (str(shared_data / "bags" / each) for each in (recording, map_name))
     _, inputs, _ = load_settings(parameters and config_folder() / "parameters" / parameters)
-    playback = Playback(PlayerSettings(recording, map_file, start=20.0), inputs)
+    playback = Playback(PlayerSettings(recording, map_name, start=20.0), inputs)
     originals = islice(open_recording(recording, inputs).readings(start=20.0), COUNT)
 
     for (got, got_odometry), (sent, odometry) in zip(replayed(playback), originals, strict=True):
@@ -56,6 +60,22 @@ def test_a_bags_readings_arrive_unchanged(shared_data, recording, map_file, para
             assert_same_walls(got, sent)
         else:
             np.testing.assert_allclose(pings(got), pings(sent), atol=3e-3)
+
+
+@pytest.mark.parametrize("wheels", [True, False])
+def test_a_bags_clouds_are_passed_on_with_or_without_odometry(tmp_path, wheels):
+    drive = Drive(straight, seconds=1.0)
+    entries = drive.clouds(Lidar(tables=True, sweep=0.0)) + drive.odometry() * wheels
+    options = PlayerSettings(
+        str(write_bag(tmp_path / "bag", entries)), str(map_file(tmp_path, MAP))
+    )
+    readings = list(replayed(Playback(options, InputSettings())))
+    assert len(readings) == 6
+    for scan, odometry in readings:
+        assert (odometry is not None) == wheels
+        gaps = gaps_to_walls(scan, drive.pose(scan.stamp))
+        assert len(gaps) > 250
+        assert np.quantile(gaps, 0.8) < 0.01
 
 
 def assert_same_walls(got, sent):
