@@ -192,9 +192,13 @@ class Robot:
 
     def located(self, frame, stamp):
         """Return where Nav2 would find the robot by TF, at a frame that was sent with a stamp."""
+        return self.correction(stamp).compose(frame.odometry)
+
+    def correction(self, stamp):
+        """Wait for the map→odom that the reading with this stamp gives."""
         until = Time(sec=stamp.sec + 1, nanosec=stamp.nanosec)
         found = self.probe.wait(lambda: [t for t in self.map_to_odom() if t.header.stamp == until])
-        return pose_from_message(found[0]).compose(frame.odometry)
+        return pose_from_message(found[0])
 
     def health(self, condition=lambda values: True):
         """Wait for new diagnostics that meet a condition, and return their values."""

@@ -13,6 +13,7 @@ from pf_adaptive.localization import Pose
 from pf_adaptive.ros._node import latched
 from pf_adaptive.sensing.messages import pose_from_message, stamp_of, status_from_message
 
+TOLERANCE = 20.0  # So long that no backlog counts as one, and each scan gets its own transform.
 START = Pose(6.44, -8.87, 1.70)
 
 
@@ -33,6 +34,7 @@ def test_the_turtlebot_4s_map_to_odom_agrees_with_localize(
     robot = Robot(probe)
     robot.static = probe.node.create_publisher(TFMessage, "/tf_static", latched(10))
     parameters = {"autostart_node": True, "map_file": str(map_file), "reliable_inputs": True}
+    parameters["transform_tolerance"] = TOLERANCE
     start_node(LOCALIZER, {**parameters, **starting_at(START), "random_seed": 1})
     robot.wait_until_ready()
     publishers = {"/scan": robot.scan, "/tf": robot.odometry, "/tf_static": robot.static}
@@ -58,7 +60,7 @@ def test_the_turtlebot_4s_map_to_odom_agrees_with_localize(
     times, xs, ys = np.array(odometry).T
     distances = []
     for transform in robot.map_to_odom():
-        time = stamp_of(transform.header) - 1.0
+        time = stamp_of(transform.header) - TOLERANCE
         for _, x, y in offline[np.abs(offline[:, 0] - time) < 1e-4, :3]:
             base = Pose(np.interp(time, times, xs), np.interp(time, times, ys))
             distances.append(pose_from_message(transform).compose(base).distance(Pose(x, y)))

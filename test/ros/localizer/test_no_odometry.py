@@ -38,7 +38,7 @@ def test_the_node_sends_a_continuous_odom_to_base_even_across_a_restart(robot):
     robot.probe.call(Empty, "reinitialize_global_localization")
     statuses += drive(robot, ROUTE[15:])
     assert is_near(pose_of(statuses[14]), ROUTE[14], 0.05, 0.02)
-    robot.probe.wait(lambda: len(robot.map_to_odom()) >= len(ROUTE), "the transforms")
+    correction = robot.correction(robot.statuses[-1].header.stamp)
 
     sent = odom_to_base(robot)
     assert [each.header.stamp for each in sent] == [each.header.stamp for each in robot.statuses]
@@ -48,7 +48,7 @@ def test_the_node_sends_a_continuous_odom_to_base_even_across_a_restart(robot):
     for index, (step, truth) in enumerate(zip(steps, STEPS, strict=True)):
         # A restart may cost one scan's motion, but never a leap.
         assert is_near(step, truth, *((0.09, 0.01) if index == 14 else (0.03, 0.01)))
-    located = pose_from_message(robot.map_to_odom()[-1]).compose(odometry[-1])
+    located = correction.compose(odometry[-1])
     np.testing.assert_allclose(located, pose_of(statuses[-1]), atol=1e-6)
     assert "Another node" not in robot.log()
 

@@ -96,8 +96,9 @@ def test_two_lidars_are_both_used_and_each_step_is_applied_once(robot, rear_topi
         statuses = robot.answers(stamp, count=2)
         assert {each["sensor"] for each in statuses if each["updated"]} == {"laser", "rear"}
         assert all(is_near(pose_of(each), reckoned(frame), 1e-5, 1e-5) for each in statuses)
-    robot.probe.wait(lambda: len(robot.map_to_odom()) >= 5)
-    assert len(robot.map_to_odom()) == 5  # Listeners warn of a stamp that repeats.
+    robot.correction(stamp)
+    sent = [(each.header.stamp.sec, each.header.stamp.nanosec) for each in robot.map_to_odom()]
+    assert len(set(sent)) == len(sent) >= 5  # Listeners warn of a stamp that repeats.
     robot.probe.node.destroy_publisher(publisher)
 
 
