@@ -19,6 +19,7 @@ from support.localizer_node import (
     pose_of,
     route,
     running,
+    stamp_at,
     starting_at,
 )
 
@@ -244,8 +245,8 @@ def test_two_robots_in_two_namespaces_do_not_disturb_each_other(probe, start_nod
         for name, robot in robots.items():
             frame = routes[name][step]
             assert is_near(robot.located(frame, robot.send(frame)), frame.truth)
+    exact = {stamp_at(0.1 * step).nanosec for step in range(1, 9)}
     for robot in robots.values():  # A slow update also has the last correction repeated.
-        exact = {each.header.stamp.nanosec for each in robot.statuses}
         assert sum(each.header.stamp.nanosec in exact for each in robot.map_to_odom()) == 8
 
     probe.call(Empty, "/b/reinitialize_global_localization")

@@ -45,9 +45,8 @@ def test_the_node_sends_a_continuous_odom_to_base_even_across_a_restart(robot):
     assert {each.child_frame_id for each in sent} == {"base_footprint"}
     odometry = [pose_from_message(each) for each in sent]
     steps = [one.between(other) for one, other in pairwise(odometry)]
-    for index, (step, truth) in enumerate(zip(steps, STEPS, strict=True)):
-        # A restart may cost one scan's motion, but never a leap.
-        assert is_near(step, truth, *((0.09, 0.01) if index == 14 else (0.03, 0.01)))
+    for step, truth in zip(steps, STEPS, strict=True):
+        assert is_near(step, truth, 0.03, 0.01)
     located = correction.compose(odometry[-1])
     np.testing.assert_allclose(located, pose_of(statuses[-1]), atol=1e-6)
     assert "Another node" not in robot.log()
