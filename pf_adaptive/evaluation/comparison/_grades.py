@@ -65,8 +65,10 @@ def _by_place(track: Track, reference: Track | None, unit: str) -> Grade | None:
     if when := when_lost(track):
         return _bad("lost", "says that it is", "say that they are", f"lost {when}")
     offset = track.steps["offset"][-1]
-    if offset > _ASTRAY and track.steps["score"][-1] > _LOOSE:
-        return _bad("astray", "ends", "end", f"{number(offset, 'm')} from {{}}")
+    # A second, distant mode moves the mean too, and may leave the robot covered.
+    if offset > _ASTRAY and track.steps["missed"][-1] > 0.5:
+        where = f"mean {number(offset, 'm')} from {{}}"
+        return _bad("astray", "ends with its", "end with their", where)
     if reference and not known.any() and (when := when_lost(reference)):
         if (grade := _by_cloud(track)).kind == "bad":
             return grade

@@ -58,6 +58,14 @@ def test_many_narrow_modes_get_no_good_grade_though_neighbours_see_little():
     assert (figures["mean_kld"] < 1, figures["grade"]) == (True, "partial")
 
 
+@pytest.mark.parametrize(("places", "grade"), [([0, 20, 20, 20], "far"), ([20] * 4, "astray")])
+def test_a_cloud_is_astray_only_if_it_has_left_the_references_place(places, grade):
+    rng, comparison = np.random.default_rng(0), Comparison()
+    comparison.add_cloud("reference", 0, gaussian(rng, 0, 1_000))
+    comparison.add_cloud("a", 0, gaussian(rng, np.outer(places * 250, (1, 0, 0)), 1_000))
+    assert comparison.results().grades["a"].label == grade
+
+
 def judged(wrong_steps=(), truth=True, **states):
     """A filter that matches its reference, with the truth 8 m off at some of 12 steps."""
     streams = messages({"a": 0.0}, steps=12)
