@@ -16,7 +16,7 @@ from pf_adaptive.formats._carmen import CarmenLog
 from pf_adaptive.formats.bags.discovery import discover, named_topic
 from pf_adaptive.formats.bags.reader import PATIENT_SECONDS, Bag, Notes, is_bag
 from pf_adaptive.formats.text import rereadable
-from pf_adaptive.localization.deskew import Deskewer, deskewed, travelled, velocity_between
+from pf_adaptive.localization.deskew import Deskewer, centred, deskewed, travelled, velocity_between
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.matching.patches import Patches
 from pf_adaptive.localization.matching.scan_odometry import ScanOdometry
@@ -125,14 +125,14 @@ class Recording(ABC):
         for reading, odometry in self.readings(start, duration):
             if odometry is None and isinstance(reading, Scan):
                 # At mid-sweep, a scan's pose does not depend on the velocity that placed its rays.
-                times = np.zeros(1) if reading.times is None else reading.times
-                middle = float(times.min() + times.max()) / 2
-                centred = replace(reading, times=times - middle) if middle else reading
-                path.follow(reading.stamp + middle, None)
-                centred = deskewer.placed(centred, path.pose, path.velocity)
-                path.witness(reading.sensor, Patches(Beams(centred, settings)))
-                odometry = path.pose.compose(travelled(path.velocity, -middle))
-                reading = deskewed(replace(centred, times=0 * times + middle), path.velocity)
+                middle = centred(reading)
+                path.follow(middle.stamp, None)
+                middle = deskewer.placed(middle, path.pose, path.velocity)
+                path.witness(reading.sensor, Patches(Beams(middle, settings)))
+                delay = middle.stamp - reading.stamp
+                odometry = path.pose.compose(travelled(path.velocity, -delay))
+                times = np.full(len(reading.ranges), delay)
+                reading = deskewed(replace(middle, stamp=reading.stamp, times=times), path.velocity)
             yield reading, odometry or path.pose
 
     def grid_map(self) -> GridMap | None:

@@ -124,7 +124,8 @@ class _Lidar:
         if self._trials >= _MOST_TRIALS and self._timing == _STATED:
             return deskewed(scan, velocity, acceleration)
         view = self._view(scan, pose, velocity, acceleration)
-        if self._trials < _MOST_TRIALS:
+        # Without wheels, the first two scans come before any velocity is known.
+        if self._trials < _MOST_TRIALS and len(self._recent) > 2:
             self._learn(view)
         if self._timing in view.timings:
             return view.placed(self._timing)

@@ -234,8 +234,9 @@ def test_without_odometry_the_scans_motion_stands_in(recorded, others, inputs, n
     assert last == pytest.approx(ODOMETRY[-1], abs=0.05)
 
 
-def test_the_scans_motion_is_steady_although_it_places_their_rays(recorded):
-    drive = Drive(seconds=5.0)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_scans_motion_is_steady_although_it_places_their_rays(recorded, seed):
+    drive = Drive(seconds=5.0, seed=seed)
     readings = list(recorded(drive.scans(Lidar(noise=0.005))).readings_with_odometry())[4:]
     first, origin = readings[0]
     for scan, odometry in readings:
@@ -243,7 +244,7 @@ def test_the_scans_motion_is_steady_although_it_places_their_rays(recorded):
         assert origin.between(odometry) == pytest.approx(
             drive.pose(first.stamp).between(truth), abs=0.08
         )
-        assert np.median(gaps_to_walls(scan, truth)) < 0.06
+        assert np.median(gaps_to_walls(scan, truth)) < 0.03
 
 
 def wheels_on(*topics):
