@@ -52,8 +52,8 @@ def lead_claim(tuning: Curves, held_out: Curves, baseline: Rule, field: str) -> 
         judge(interval, len(ours), above=0),
         interval,
         "m",
-        f"Its lead: {ours.mean():.2f} m with ε = {tuning[KLD].best(field):g}, against "
-        f"{theirs.mean():.2f} m with {baseline.parameter} = {tuning[baseline].best(field):,g}.",
+        f"The difference between its {ours.mean():.2f} m, with ε = {tuning[KLD].best(field):g}, "
+        f"and {theirs.mean():.2f} m with {baseline.parameter} = {tuning[baseline].best(field):,g}.",
         "Its error is the higher one.",
     )
 
