@@ -20,6 +20,7 @@ _COMMANDS = {
     "evaluate": "Score the particle clouds recorded in a bag.",
     "tune": "Find the cheapest settings that stay within a divergence.",
     "calibrate": "Find faults in a robot's timing, mounts and odometry.",
+    "remap": "Propose an updated map from a drive.",
     "kld": "Estimate the divergence between two cloud files.",
     "reproduce": "Run a paper's experiments.",
     "bench": "Measure speed, memory and accuracy.",

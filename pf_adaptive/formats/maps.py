@@ -26,7 +26,7 @@ _log = logging.getLogger("pf_adaptive")
 _pillow_limit = threading.Lock()
 _Pixels = NDArray[np.uint8]
 
-_UNKNOWN_GREY = 205
+UNKNOWN_GREY = 205
 _IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF", "WEBP")
 _IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg")
 _KEYS = (
@@ -62,13 +62,19 @@ def load_map(path: str | Path) -> GridMap:
     cells = values[grey[::-1]]
     if opaque is not None and description.mode != "raw":
         cells[~opaque[::-1]] = UNKNOWN
-    if description.mode == "trinary" and values[_UNKNOWN_GREY] == FREE and _UNKNOWN_GREY in grey:
+    if description.mode == "trinary" and values[UNKNOWN_GREY] == FREE and UNKNOWN_GREY in grey:
         _log.warning(
             "In the map %s, unknown space (grey 205) became free, as in map_server. "
             "Set free_thresh to 0.196 to keep it unknown.",
             path,
         )
     return GridMap(cells, description.resolution, Pose(*description.origin))
+
+
+def map_files(path: str | Path) -> tuple[Path, Path]:
+    """Return a map's YAML file and its image."""
+    path = existing_file(path, "map")
+    return path, _find_image(path, _describe(path).image)
 
 
 def check_start(pose: Pose, grid_map: GridMap) -> None:
