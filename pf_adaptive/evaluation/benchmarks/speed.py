@@ -70,7 +70,7 @@ def _update_ms(
     numpy_only: bool = False,
     threads: int = 1,
 ) -> float:
-    """Return the median wall time of whole updates with the default models and 60 beams."""
+    """Return the median time of whole updates with the default models and 60 beams."""
     settings = Settings(update_min_d=0.0, update_min_a=0.0, threads=threads)
     localizer = Localizer(
         grid_map, reference_settings(settings, particles), np.random.default_rng(0)
@@ -84,7 +84,7 @@ def _update_ms(
         for frame in frames[: max(20_000_000 // particles, 10)]:
             reading = frame.scan if frame.scan and not sonar else frame.sonar
             localizer.request_update()
-            times.append(_seconds(partial(localizer.update, reading, frame.odometry)))
+            times.append(_seconds(partial(localizer.update, reading, frame.odometry), threads))
     return 1e3 * statistics.median(times[1:])
 
 
@@ -117,7 +117,9 @@ def _large_map_figures(frame: Frame) -> list[Figure]:
     ]
 
 
-def _seconds(work: Callable[[], object]) -> float:
-    began = time.perf_counter()
+def _seconds(work: Callable[[], object], threads: int = 1) -> float:
+    """Processor time, which other programs disturb less; wall time where threads share the work."""
+    clock = time.thread_time if threads == 1 else time.perf_counter
+    began = clock()
     work()
-    return time.perf_counter() - began
+    return clock() - began
