@@ -1,10 +1,7 @@
 """The filter that nodes, commands and studies all drive."""
 
-import logging
 import math
 import time
-from dataclasses import replace
-from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,15 +22,13 @@ from pf_adaptive.localization.models.lidar import Beams, tempered_field
 from pf_adaptive.localization.models.sonar import SonarLikelihood
 from pf_adaptive.localization.pose import POSE_NAMES, Pose
 from pf_adaptive.localization.readings import Reading, Scan, SonarSweep
-from pf_adaptive.localization.settings import TEMPERED_FIELD, Settings, idle_parameters
-from pf_adaptive.localization.tracking.belief import TRACKING, WRONG_START, Belief, Status
+from pf_adaptive.localization.settings import TEMPERED_FIELD, Settings, in_force
+from pf_adaptive.localization.tracking.belief import TRACKING, WRONG_START, Status
 from pf_adaptive.localization.tracking.cloud_odds import LIDAR_FIT, SONAR_FIT, CloudOdds
 from pf_adaptive.localization.tracking.particles import Particles
 from pf_adaptive.localization.tracking.tracker import Tracker
 
 _START_COVARIANCE = np.diag([0.25, 0.25, 0.15]) ** 2
-# No start is known better than this, whatever it claims: Nav2 gives its own with no variance.
-_BEST_START = Covariance.round(0.1, 0.05)
 _FARTHEST = 1e9
 # Sonar speaks for the pose once no scan has had a return for this long (s).
 _LIDAR_SILENCE = 2.0
@@ -58,7 +53,7 @@ class Localizer:
         rng: np.random.Generator | None = None,
     ) -> None:
         self._rng = rng or np.random.default_rng()
-        self._grid_map, self._settings = grid_map, _checked(settings or Settings())
+        self._grid_map, self._settings = grid_map, in_force(settings or Settings())
         self._particles = Particles(grid_map, self._settings, self._rng)
         self._path, self._deskewer, self._status = ScanOdometry(), Deskewer(), Status()
         self._tracker: Tracker | None = None
@@ -78,9 +73,8 @@ class Localizer:
             raise InputError("The initial covariance must be a finite 3 × 3 matrix.")
         variances, axes = np.linalg.eigh((spread + spread.T) / 2)
         root = axes * np.sqrt(np.maximum(variances, 0.0))
-        poses = (
-            np.array(pose) + self._rng.standard_normal((self._settings.max_particles, 3)) @ root.T
-        )
+        normals = self._rng.standard_normal((self._settings.max_particles, 3))
+        poses = np.array(pose) + normals @ root.T
         poses[:, 2] = wrap_angle(poses[:, 2])
         self._particles.start(poses)
         x, y, yaw = map(float, pose)
@@ -100,7 +94,7 @@ class Localizer:
 
     def configure(self, settings: Settings) -> None:
         """Change the parameters, and keep the particles."""
-        self._settings = _checked(settings)
+        self._settings = in_force(settings)
         self._particles.configure(self._grid_map, self._settings)
         if not self._matching:
             self._tracker = None
@@ -136,7 +130,7 @@ class Localizer:
             raise InputError("Call start_at or start_global before the first update.")
         if odometry is not None:
             _check_pose(odometry, "Odometry")
-        self._updated, self._relocated_by = False, 0.0
+        self._updated = False
         to_stamp = None
         if isinstance(reading, Scan):
             to_stamp = self._take_scan(reading, odometry)
@@ -147,21 +141,21 @@ class Localizer:
         if self._updated:
             self._odometry_by_sensor[reading.sensor] = odometry or self._path.pose
             self._path_of_cloud = self._path.pose
-        pose, path = self._belief.pose, self._path.pose
+        pose, path = self._status.belief.pose, self._path.pose
         if to_stamp:
             pose, path = pose.compose(to_stamp), path.compose(to_stamp)
         return Estimate(
             reading.stamp,
             pose,
-            self._belief.covariance.matrix(),
+            self._status.belief.covariance.matrix(),
             self._particles.cloud,
             self._updated,
             1e3 * (time.perf_counter() - began),
             self._fit,
             self._status.state,
-            self._belief.radius,
+            self._status.belief.radius,
             self._status.relocations,
-            self._relocated_by,
+            self._status.relocated_by,
             odometry or path,
         )
 
@@ -175,11 +169,8 @@ class Localizer:
         return self._path_of_cloud.between(self._path.pose)
 
     def _start(self, pose: Pose, covariance: Floats, searching: bool) -> None:
-        doubt = 1.0 if searching else WRONG_START
-        spread = Covariance.from_matrix(covariance).plus(_BEST_START)
-        self._belief = Belief(pose, spread, spread.radius(), 1 - doubt, 0.0)
-        self._tracker, self._cloud_odds = None, CloudOdds(0.0 if searching else doubt)
-        self._status.start(searching)
+        self._tracker, self._cloud_odds = None, CloudOdds(0.0 if searching else WRONG_START)
+        self._status.start(pose, Covariance.from_matrix(covariance), searching)
         self._path.forget_scans()
         self._started = self._at_start = True
         self._fit, self._sweeps, self._last_scan_stamp = 0.0, 0, -math.inf
@@ -189,7 +180,7 @@ class Localizer:
         """Tie a start to the path at its first reading, and say whether this is that."""
         at_start, self._at_start = self._at_start, False
         if at_start:
-            self._path_of_cloud = self._path_of_belief = self._path.pose
+            self._path_of_cloud = self._status.path = self._path.pose
         return at_start
 
     def _is_due(self, sensor: str, odometry: Pose | None) -> bool:
@@ -231,16 +222,16 @@ class Localizer:
             self._particles.advance(self._particles.scan_likelihood(beams, self._step), self._step)
             self._fit = scan_fit(self._grid_map, beams, self._particles.cluster.pose)
             return self._follow_cloud(LIDAR_FIT.evidence(self._fit), scan.stamp)
-        self._carry()
+        self._status.carry(self._path.pose)
         if not self._sweeps:
-            self._fit = scan_fit(self._grid_map, beams, self._belief.pose)
+            self._fit = scan_fit(self._grid_map, beams, self._status.belief.pose)
 
     def _is_as_expected(self, sensor: str, beams: Beams) -> bool:
         """Carry the belief by steady wheels, and say whether the scan fits as the last one did."""
         if self._status.state != TRACKING or not self._path.is_steady(sensor):
             return False
-        self._carry()
-        self._fit = scan_fit(self._grid_map, beams, self._belief.pose)
+        self._status.carry(self._path.pose)
+        self._fit = scan_fit(self._grid_map, beams, self._status.belief.pose)
         return abs(self._fit - self._fit_by_sensor.get(sensor, math.inf)) < _FIT_NOISE
 
     def _track(self, scan: Scan, beams: Beams, odometry: Pose | None) -> None:
@@ -248,18 +239,18 @@ class Localizer:
         due = beams.count > 0 and (self._at_start or self._is_due(scan.sensor, odometry))
         if not due and self._is_as_expected(scan.sensor, beams):
             return
-        status, patches, last = self._status, Patches(beams), self._belief
+        status, patches, last = self._status, Patches(beams), self._status.belief
         motion, before = self._path.witness(scan.sensor, patches), status.state
         if self._place_start():
             motion = Motion(NONE)
         if self._tracker is None:
             doubt = max(1 - last.probability, WRONG_START) if status.held else 1.0
-            self._tracker = Tracker(self._grid_map, self._path_of_belief, last, doubt)
+            self._tracker = Tracker(self._grid_map, status.path, last, doubt)
         relocalize = self._settings.relocalization
-        belief = self._tracker.observe(patches, self._path.pose, motion, status.held, relocalize)
-        self._believe(belief, motion.covariance, scan.stamp)
+        belief = self._tracker.observe(patches, self._path.pose, motion, status, relocalize)
+        status.believe(belief, self._path.pose, scan.stamp, motion.covariance)
         self._fit = self._fit_by_sensor[scan.sensor] = scan_fit(self._grid_map, beams, belief.pose)
-        if beams.count and (due or status.state != before or self._relocated_by):
+        if beams.count and (due or status.state != before or status.relocated_by):
             self._updated = True
             self._keep_cloud_with(self._tracker, beams)
 
@@ -272,8 +263,8 @@ class Localizer:
                 return particles.adopt(found)
         weigh = particles.scan_likelihood(beams, step)
         particles.advance(weigh, step, largest=not status.held)
-        sure = self._relocated_by or status.state == TRACKING
-        if sure and not particles.cluster.holds(self._belief.pose):
+        sure = status.relocated_by or status.state == TRACKING
+        if sure and not particles.cluster.holds(status.belief.pose):
             poses, _, log_weights, *_ = zip(*tracker.places, strict=True)
             particles.redraw(Cloud(np.array(poses), np.array(log_weights), POSE_NAMES), weigh)
 
@@ -285,9 +276,9 @@ class Localizer:
         self._place_start()
         due = self._is_due(sweep.sensor, odometry)
         if not due or (weigh := SonarLikelihood(sweep, self._grid_map, settings)).empty:
-            return self._carry()
+            return self._status.carry(self._path.pose)
         if alone and self._tracker:
-            self._tracker, self._cloud_odds = None, CloudOdds(1 - self._belief.probability)
+            self._tracker, self._cloud_odds = None, CloudOdds(1 - self._status.belief.probability)
         better = None
         if alone and aided:
             better = self._cloud_odds.challenge(
@@ -299,7 +290,7 @@ class Localizer:
             particles.adopt(better)
         if self._tracker:
             self._updated = True
-            return self._carry()
+            return self._status.carry(self._path.pose)
         fit = weigh.fit(particles.likeliest()) if alone else None
         if fit is not None:
             self._sweeps = min(self._sweeps + 1, _SWEEPS_PER_FIT)
@@ -311,39 +302,7 @@ class Localizer:
         self._updated = True
         self._cloud_odds.observe(evidence)
         belief = self._cloud_odds.belief(self._particles.cluster, self._grid_map.resolution)
-        noise = Covariance.of_odometry(self._path_of_belief.between(self._path.pose))
-        self._believe(belief, noise, stamp)
-
-    def _carry(self) -> None:
-        """Move the belief by a reading that has added nothing to it."""
-        step, self._path_of_belief = self._path_of_belief.between(self._path.pose), self._path.pose
-        self._belief = self._belief.carried(step, Covariance.of_odometry(step))
-        self._status.check(self._belief)
-
-    def _believe(self, belief: Belief, noise: Covariance, stamp: float) -> None:
-        """Take a new belief. It is a relocation if the last one, moved on, did not reach it."""
-        step, self._path_of_belief = self._path_of_belief.between(self._path.pose), self._path.pose
-        last, self._belief = self._belief, belief
-        moved_by = belief.pose.distance(last.pose.compose(step))
-        if self._status.held and moved_by > last.radius:
-            self._relocated_by = moved_by if moved_by > last.carried(step, noise).radius else 0.0
-        self._status.observe(belief, self._relocated_by, stamp)
-
-
-def _checked(settings: Settings) -> Settings:
-    if idle := idle_parameters(settings):
-        _warn_of_idle(", ".join(idle))
-    if settings.min_particles > settings.max_particles:
-        return replace(settings, max_particles=settings.min_particles)
-    return settings
-
-
-@cache
-def _warn_of_idle(names: str) -> None:
-    logging.getLogger("pf_adaptive").warning(
-        f"The default models need no tuning and ignore {names}. "
-        "Set robot_model_type or laser_model_type to one of AMCL's to use them."
-    )
+        self._status.believe(belief, self._path.pose, stamp)
 
 
 def _check_pose(pose: Pose, name: str) -> None:

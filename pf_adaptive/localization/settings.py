@@ -1,6 +1,8 @@
 """The Localizer's parameters. Those that Nav2's AMCL has keep its name and meaning."""
 
+import logging
 from dataclasses import dataclass, replace
+from functools import cache
 
 from pf_adaptive._limits import MAX_PARTICLES, MAX_RAYS
 from pf_adaptive._parameters import ParameterSet, parameter
@@ -153,7 +155,7 @@ def reference_settings(settings: Settings, particles: int) -> Settings:
     )
 
 
-def idle_parameters(settings: Settings) -> list[str]:
+def _idle_parameters(settings: Settings) -> list[str]:
     """Return AMCL's parameters that were changed although the chosen models do not read them."""
     idle: list[str] = []
     if settings.robot_model_type == ROBUST_MOTION:
@@ -161,3 +163,20 @@ def idle_parameters(settings: Settings) -> list[str]:
     if settings.laser_model_type == TEMPERED_FIELD:
         idle += ["sigma_hit", "z_hit", "z_rand", "laser_likelihood_max_dist", "do_beamskip"]
     return [name for name in idle if getattr(settings, name) != getattr(Settings, name)]
+
+
+def in_force(settings: Settings) -> Settings:
+    """Raise the most particles to the fewest, as AMCL does, and warn of idle parameters."""
+    if idle := _idle_parameters(settings):
+        _warn_of_idle(", ".join(idle))
+    if settings.min_particles > settings.max_particles:
+        return replace(settings, max_particles=settings.min_particles)
+    return settings
+
+
+@cache
+def _warn_of_idle(names: str) -> None:
+    logging.getLogger("pf_adaptive").warning(
+        f"The default models need no tuning and ignore {names}. "
+        "Set robot_model_type or laser_model_type to one of AMCL's to use them."
+    )

@@ -236,3 +236,27 @@ def test_any_reading_gives_a_finite_estimate_or_a_refusal(rays, limits, odometry
         estimate = localizer.update(scan_from(HALL, ROUTE[0]), Pose())
     assert np.isfinite([*estimate.pose, estimate.fit, *estimate.covariance.ravel()]).all()
     assert np.isfinite(estimate.cloud.states).all()
+
+
+def test_a_start_without_variance_is_matched_without_alarm():
+    localizer = started()
+    localizer.start_at(ROUTE[0].compose(Pose(0.1, -0.05, 0.02)), np.zeros((3, 3)))
+    estimates = drive(localizer, ROUTE[:4])
+    assert errors(estimates, ROUTE[:4]).max() < 0.02
+    assert {(each.state, each.relocations) for each in estimates} == {("tracking", 0)}
+
+
+def test_a_drawn_map_is_matched_at_the_faces_of_its_walls():
+    """Cells of 10 cm, with a room from 1 to 9 m. Their centres are 5 cm behind its walls."""
+    cells = np.pad(np.zeros((80, 80), np.int8), 10, constant_values=100)
+    route = path(Pose(2.0, 2.0, 0.0), Pose(0.25, 0.0, 0.05), 20)
+    localizer = started(route[0], GridMap(cells, 0.1))
+    assert np.median(errors(drive(localizer, route, walls=box(1, 1, 9, 9)), route)) < 0.01
+
+
+def test_the_beam_model_casts_out_of_unknown_cells():
+    cells = MAP.cells.copy()
+    cells[10:50, 10:50] = -1
+    unknown = GridMap(cells, MAP.resolution, MAP.origin)
+    localizer = started(Pose(1.8, 1.2, 0.1), unknown, laser_model_type="beam")
+    assert errors(drive(localizer, ROUTE[:2]), ROUTE[:2]).max() < 0.05

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pf_adaptive.evaluation.benchmarks.sonar_starts import sonar_start_figures
 from pf_adaptive.localization import Localizer, Pose, Settings
 from pf_adaptive.simulation import office_map, simulate
 
@@ -53,3 +54,9 @@ def test_a_lost_robot_is_flagged_and_searched_for(frames):
     errors, states = follow(frames, off_the_map)
     assert states[-1] == "tracking"
     assert errors[-1] < 0.5
+
+
+def test_a_start_one_office_off_is_exposed():
+    counts = sonar_start_figures(Settings(max_particles=2000), routes=5)
+    assert counts["wrong_start_tracking_elsewhere"] <= 1
+    assert counts["right_start_ever_lost"] == counts["right_start_relocated"] == 0

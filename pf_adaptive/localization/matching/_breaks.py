@@ -9,6 +9,8 @@ from pf_adaptive.localization.matching.scan_to_scan import Joint
 _LEAST_CONFLICT, _CONFLICTS_APART = 0.03, (0.3, 0.6, 0.9)
 # People, glass and a tilting lidar raise the usual conflict, which is averaged over so many scans.
 _REMEMBERED_SCANS, _MOST_USUAL = 20, 0.25
+# Successive scans can be compared on at least this share of the shorter one.
+_LEAST_OVERLAP = 0.5
 _LOGS_APART = [(math.log(share), math.log1p(-share)) for share in _CONFLICTS_APART]
 
 
@@ -20,19 +22,21 @@ class Breaks:
 
     def log_ratio(self, joint: Joint) -> float:
         """Return log p(conflict | two places) / p(conflict | one place), by binomial models."""
-        return self._log_ratio(joint, joint.conflict)
+        return self._log_ratio(joint.joined + joint.contradicted, joint.conflict)
 
-    def room(self, joint: Joint) -> float:
-        """Return by how much (nat) a joint with the usual conflict would beat this one."""
-        if joint.conflict <= self._usual:
+    def room(self, joint: Joint, length: float) -> float:
+        """Return by how much (nat) a usual joint of views of ``length`` metres would beat this."""
+        overlap = joint.joined + joint.contradicted
+        if joint.conflict <= self._usual and overlap >= _LEAST_OVERLAP * 2 * length:
             return 0.0
-        return self.log_ratio(joint) - self._log_ratio(joint, self._usual)
+        usual = self._log_ratio(max(overlap, _LEAST_OVERLAP * 2 * length), self._usual)
+        return self.log_ratio(joint) - usual
 
     def learn(self, joint: Joint) -> None:
         self._usual += (min(joint.conflict, _MOST_USUAL) - self._usual) / _REMEMBERED_SCANS
 
-    def _log_ratio(self, joint: Joint, conflict: float) -> float:
-        count = witnesses((joint.joined + joint.contradicted) / 2)
+    def _log_ratio(self, overlap: float, conflict: float) -> float:
+        count = witnesses(overlap / 2)
         against, together = count * conflict, count * (1 - conflict)
         apart = 0.0
         for log_against, log_together in _LOGS_APART:

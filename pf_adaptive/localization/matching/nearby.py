@@ -21,7 +21,7 @@ _POINTS, _PEAKS, _SHORTLIST = 40, 4, 100
 # A Gaussian is searched out to this many σ, but no farther than this (m).
 _SIGMAS, _FARTHEST = 3.0, 10.0
 # Two scans are compared on cells of this side, out to this range, for steps up to this long (m).
-_SIDE, _RANGE, _LONGEST_STEP = 0.2, 10.0, 2.0
+_SIDE, _RANGE, LONGEST_STEP = 0.2, 10.0, 2.0
 _HEADINGS = 120
 _BLUR = [(row, column) for row in (-1, 0, 1) for column in (-1, 0, 1)]
 
@@ -72,7 +72,7 @@ def peaks_about(
 
 def likely_steps(earlier: Patches, later: Patches) -> list[Pose]:
     """Return the steps, of up to 2 m and any turn, that lay most of one scan on the other."""
-    steps = round(_LONGEST_STEP / _SIDE)
+    steps = round(LONGEST_STEP / _SIDE)
     middle = round(_RANGE / _SIDE) + steps + 1
     width = 2 * middle + 1
 

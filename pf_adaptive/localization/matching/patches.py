@@ -12,10 +12,10 @@ from pf_adaptive.localization.models.lidar import Beams
 _SIZE = 0.15
 # Neighbours lie on one surface if they are this near (m), or in line and within the widest gap.
 _NEAR, _IN_LINE, _WIDEST_GAP = 0.35, 0.03, 2.0
-# Bearing keys this near, about 2°, belong to neighbouring rays.
-_NEXT_RAY = 0.035
+# Bearing keys this near, about 4°, are neighbours' even if a few returns are missing.
+_NEXT_RAY = 0.07
 # The metres that a lone patch stands for, and the most that a sparse one does.
-_LONE, _LONGEST = 0.1, 0.5
+LONE, _LONGEST = 0.1, 0.5
 # Every half metre of surface is a new witness, up to a limit: one view's errors go together.
 _METRES_PER_WITNESS, _MOST_WITNESSES = 0.5, 40.0
 
@@ -99,7 +99,7 @@ def _group(
     lone = np.abs(chords) < 1e-6
     normals = np.where(lone, rays, 1j * chords)
     normals *= np.where((normals.conj() * rays).real > 0, -1, 1) / (np.abs(normals) + 1e-12)
-    lengths = np.clip(np.abs(chords) / 2, _LONE, _LONGEST)
+    lengths = np.clip(np.abs(chords) / 2, LONE, _LONGEST)
     keys = bearing_keys(rays.real, rays.imag)
     # A lone return just behind its neighbour may be a far wall's, whose direction is unknown.
     beside = np.abs(np.diff(keys)) < _NEXT_RAY

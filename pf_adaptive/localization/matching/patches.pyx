@@ -4,11 +4,11 @@ from pf_adaptive._vector_math cimport wrapped
 from pf_adaptive.localization.matching.patch cimport Patch, bearing_key
 
 from pf_adaptive.localization.matching.patches import (
-    _IN_LINE, _LONE, _LONGEST, _NEAR, _NEXT_RAY, _SIZE, _WIDEST_GAP, _WILD_BEARING
+    LONE as LONE_LENGTH, _IN_LINE, _LONGEST, _NEAR, _NEXT_RAY, _SIZE, _WIDEST_GAP, _WILD_BEARING
 )
 
 cdef double SIZE = _SIZE, NEAR = _NEAR, IN_LINE = _IN_LINE, WIDEST_GAP = _WIDEST_GAP
-cdef double LONE = _LONE, LONGEST = _LONGEST, NEXT_RAY = _NEXT_RAY, WILD_BEARING = _WILD_BEARING
+cdef double LONE = LONE_LENGTH, LONGEST = _LONGEST, NEXT_RAY = _NEXT_RAY, WILD_BEARING = _WILD_BEARING
 
 
 cdef inline double norm(double x, double y):

@@ -1,14 +1,20 @@
 """The robot's motion as successive scans witness it. It needs no map, and no wheels."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pf_adaptive._limits import MAX_SENSORS
 from pf_adaptive.localization.covariance import NONE, Covariance, extent, offset
 from pf_adaptive.localization.deskew import travelled, velocity_between
 from pf_adaptive.localization.matching._breaks import Breaks
+from pf_adaptive.localization.matching._steps import (
+    ANYWHERE_NEAR,
+    AT_WORST,
+    Expectation,
+    likeliest_steps,
+)
 from pf_adaptive.localization.matching._wheels import ACCELERATION, TURN_ACCELERATION, Wheels, reach
-from pf_adaptive.localization.matching.nearby import likely_steps
 from pf_adaptive.localization.matching.patches import Patches
 from pf_adaptive.localization.matching.scan_to_scan import Joint, match_to_scan
 from pf_adaptive.localization.pose import Pose
@@ -21,17 +27,12 @@ _BASELINE, _CHANGED_VIEW = 0.3, 0.4
 _SHORT_WAY, _SHORT_TIME, _AGREEMENT = 0.12, 0.35, 0.006
 # Stamps are taken to be at least this far apart, and a velocity to last at most this long (s).
 _SHORTEST_PERIOD, _LONGEST_COAST = 0.1, 1.0
-# The probability that wheels slip in one step, and that they do so again within so long (s).
-_SLIP, _NEXT_SLIP, _SLIP_SECONDS = 1e-2, 0.5, 2.5
+# Wheels that have slipped are suspect for this long (s).
+_SLIP_SECONDS = 2.5
 # A robot is carried about once in three hours, and far more often just as its wheels are wrong.
 _CARRIED_PER_SECOND, _CARRIED_IN_A_SLIP = 1e-4, 1e-2
-# Short of a slip, wheels err by up to three σ, and one match in twenty fails.
-_AT_WORST, _MISMATCH = 3.0**2, 0.05
-# Where scans and wheels disagree, the wheels are right with this probability.
-_WHEELS_RIGHT = 0.25
-# Other steps are tried where one could be this much likelier, and the best of several looks this
-# much better than it is (nat).
-_WORTH_A_SEARCH, _CHOICE = math.log(20), math.log(3)
+# One match in five is poor, and where scans and wheels disagree, the wheels are right this often.
+_MISMATCH, _WHEELS_RIGHT = 0.2, 0.25
 # The slowest lidars take this long (s) for a turn, and not all drivers say so.
 _SLOWEST_SWEEP = 0.2
 # A robot that stands is held still until the scans show a move beyond their noise (m and rad).
@@ -40,7 +41,7 @@ _STILL = 0.01
 _UNMODELLED = 0.25**2
 # Without wheels, a velocity may be wrong by so many scans' worth of acceleration: all of its size.
 _MOST_UNCHECKED = 20.0
-_LEAST, _ANYWHERE_NEAR = Covariance.round(0.01, 0.005), Covariance.round(0.2, 0.1)
+_LEAST = Covariance.round(0.01, 0.005)
 
 
 class Motion(NamedTuple):
@@ -52,6 +53,7 @@ class Motion(NamedTuple):
         slipped: The wheels, or the last velocity, did not tell the truth.
         carried: The probability that the robot has been put somewhere else.
         rejoined: The scan before was taken for a break, but this one joins up with those before it.
+        rivals: Where else the step may have ended, seen from the base, and the log-odds of that.
     """
 
     covariance: Covariance
@@ -59,6 +61,7 @@ class Motion(NamedTuple):
     slipped: bool = False
     carried: float = 0.0
     rejoined: bool = False
+    rivals: Sequence[tuple[Pose, float]] = ()
 
     @property
     def broken(self) -> bool:
@@ -172,14 +175,22 @@ class ScanOdometry:
     def _join(self, lidar: _Lidar, patches: Patches, seconds: float) -> Motion:
         key = lidar.key
         guess, spread = self._guess(key, seconds)
-        joint, slipped = self._best_joint(lidar, patches, guess, spread, seconds)
+        coasted = key.pose.between(lidar.pose).compose(self._coast(seconds))
+        slipping = self._since_slip < _SLIP_SECONDS
+        expected = Expectation(guess, spread, coasted, reach(seconds), slipping)
+        (cost, joint, slipped), *others = likeliest_steps(
+            key.patches, patches, expected, lidar.breaks
+        )
+        if self._jolt != NONE:
+            surprise = spread.plus(self._jolt, -1.0).squared_sigmas(offset(joint.pose, guess))
+            slipped |= surprise > AT_WORST
         ratio = math.exp(lidar.breaks.log_ratio(joint))
         lidar.breaks.learn(joint)
         prior = _CARRIED_PER_SECOND * max(seconds, _SHORTEST_PERIOD) + slipped * _CARRIED_IN_A_SLIP
         if (carried := prior * ratio / (1 + prior * ratio)) > 0.5:
             lidar.before_break, lidar.key = key, self._key(patches)
             reckoned = Covariance.of_odometry(self._witnessed.between(self.pose))
-            return Motion(_LEAST.plus(reckoned, _AT_WORST), True, True, carried)
+            return Motion(_LEAST.plus(reckoned, AT_WORST), True, True, carried)
 
         way, covariance = joint.pose, joint.covariance
         if not slipped:
@@ -191,7 +202,7 @@ class ScanOdometry:
         reckoned_step = self._witnessed.between(self.pose)
         self.pose, stepped, come = pose, extent(step), extent(way)
         mismatch = _MISMATCH * ratio / (1 + _MISMATCH * ratio)
-        noise = NONE.plus(Covariance.of_odometry(step), _UNMODELLED + _AT_WORST * mismatch).plus(
+        noise = NONE.plus(Covariance.of_odometry(step), _UNMODELLED + AT_WORST * mismatch).plus(
             covariance.turned(key.pose.yaw - self._witnessed.yaw),
             stepped / max(come, stepped, 1e-9),
         )
@@ -202,12 +213,17 @@ class ScanOdometry:
             kept = min(math.sqrt((covariance.xx + covariance.yy) / spread.xx), 1.0)
             self._unchecked = min(1 + kept * self._unchecked, _MOST_UNCHECKED)
             noise = noise.plus(covariance, self._unchecked**2)
+        rivals = [
+            (way.between(other.joint.pose), cost - other.cost)
+            for other in others
+            if extent(offset(other.joint.pose, way)) > _SHORT_WAY
+        ]
         # A covered lidar keeps its last view, to be compared with what it sees afterwards.
         changed = joint.joined / 2 < (1 - _CHANGED_VIEW) * patches.length
         changed &= patches.length > key.patches.length / 2
         if new_view := slipped or changed or come > _BASELINE:
             lidar.key = self._key(patches)
-        return Motion(noise, new_view, slipped, carried)
+        return Motion(noise, new_view, slipped, carried, rivals=rivals[:2])
 
     def _guess(self, key: _Key, seconds: float) -> tuple[Pose, Covariance]:
         """Return where the robot should be in the frame of ``key``, and how sure that is."""
@@ -216,36 +232,10 @@ class ScanOdometry:
             return guess, _LEAST.plus(self._jolt).plus(Covariance.of_odometry(guess))
         guess = key.pose.between(self.pose)
         if self.velocity == Pose():  # It may not be known yet.
-            return guess, _ANYWHERE_NEAR
+            return guess, ANYWHERE_NEAR
         squared = min(max(seconds, _SHORTEST_PERIOD), _LONGEST_COAST) ** 2 / 2
         swerve = Covariance.round(ACCELERATION * squared, TURN_ACCELERATION * squared)
         return guess, _LEAST.plus(swerve)
-
-    def _best_joint(
-        self, lidar: _Lidar, patches: Patches, guess: Pose, spread: Covariance, seconds: float
-    ) -> tuple[Joint, bool]:
-        """Match from the guess; if that leaves a conflict, try whether the robot did otherwise."""
-        earlier, breaks = lidar.key.patches, lidar.breaks
-        best = match_to_scan(earlier, patches, guess, spread)
-        slipped = self._jolt != NONE and (
-            spread.plus(self._jolt, -1.0).squared_sigmas(offset(best.pose, guess)) > _AT_WORST
-        )
-        slip_cost = -math.log(_NEXT_SLIP if self._since_slip < _SLIP_SECONDS else _SLIP)
-        if breaks.room(best) < min(slip_cost, _WORTH_A_SEARCH):
-            return best, slipped
-        coasted = lidar.key.pose.between(lidar.pose).compose(self._coast(seconds))
-        # A step that does not join up is no better than a break.
-        least = min(breaks.log_ratio(best), slip_cost)
-        for searching in (False, True):
-            if searching and breaks.room(best) < _WORTH_A_SEARCH:
-                break
-            for start in likely_steps(earlier, patches) if searching else [coasted]:
-                joint = match_to_scan(earlier, patches, start, _ANYWHERE_NEAR)
-                surprise = spread.squared_sigmas(offset(joint.pose, guess)) / _AT_WORST / 2
-                cost = breaks.log_ratio(joint) + min(surprise, slip_cost) + _CHOICE
-                if cost < least and joint.pose.distance(coasted) < reach(seconds):
-                    best, least, slipped = joint, cost, surprise > slip_cost
-        return best, slipped
 
     def _allow_for_skew(
         self, joint: Joint, guess: Pose, spread: Covariance, seconds: float

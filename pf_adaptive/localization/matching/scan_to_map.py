@@ -13,7 +13,7 @@ from pf_adaptive.localization.covariance import Covariance
 from pf_adaptive.localization.maps.distance_field import Frame, Squares, surface_distances, to_cells
 from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.matching._descent import FITTING_WEIGHT, Pairs, Schedule, descend
-from pf_adaptive.localization.matching.patches import Patches
+from pf_adaptive.localization.matching.patches import LONE, Patches
 from pf_adaptive.localization.models.lidar import Beams, hit_sigma
 from pf_adaptive.localization.pose import Pose, make
 
@@ -24,6 +24,8 @@ _FIT_POINTS, _FITTING_SIGMAS = 400, 1.5
 _SURFACE_SIGMA = 0.03
 # What is taken for a wall by chance, as furniture may be, is about this far (m) from it.
 _CHANCE_SIGMA = 0.15
+# The least cosine between a patch's normal and the map's.
+_FACING = 0.25
 # The robust loss's widths, in σ of a hit: wide to pull in, wider for a vague belief, and narrow
 # to settle.
 _WIDE, _WIDEST, _NARROW = 2.0, 4.0, 0.6
@@ -122,6 +124,10 @@ def _match(
         arms, normals = turn * (rows[:, 0] + 1j * rows[:, 1]), turn * (rows[:, 2] + 1j * rows[:, 3])
         gaps, slopes = _distances(complex(pose[0], pose[1]) + arms, frame, squares)
         facing = (slopes.conj() * normals).real / (np.abs(slopes) + 1e-9)
+        # A normal along the mapped wall is a wrong one, and would hold the pose in a corridor.
+        # Inside a wall the map cannot tell, and a lone patch's normal is only a guess.
+        inside = (np.abs(slopes) < _FACING) & (rows[:, 4] > LONE)
+        normals = normals * ((np.abs(facing) > _FACING) | inside)
         paired.append((arms, normals, gaps * facing - face, gaps - face * facing))
         return paired[-1]
 

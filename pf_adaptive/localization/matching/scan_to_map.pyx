@@ -1,4 +1,4 @@
-from libc.math cimport cos, sin, sqrt
+from libc.math cimport cos, fabs, sin, sqrt
 from libc.stdint cimport uint16_t
 
 from pf_adaptive._vector_math cimport clamped, clamped_index, sqrtf
@@ -9,6 +9,9 @@ from pf_adaptive.localization.matching.descent cimport (
 from pf_adaptive.localization.matching.patch cimport Patch, placed
 
 from pf_adaptive.localization.matching._descent import CONSTANTS
+from pf_adaptive.localization.matching.scan_to_map import LONE, _FACING
+
+cdef double FACING = _FACING, LONE_LENGTH = LONE
 
 
 cdef struct Field:
@@ -24,6 +27,7 @@ cdef struct Distance:
 
 cdef struct Pair:
     double residual, gap
+    bint faces
 
 
 cdef inline Field as_field(tuple frame, const uint16_t *squares, shape) except *:
@@ -52,7 +56,8 @@ cdef inline Pair paired(const Field *field, Patch patch, double face):
     y = field.frame.cos * patch.normal_y - field.frame.sin * patch.normal_x
     slope = sqrtf(found.slope_x * found.slope_x + found.slope_y * found.slope_y) + 1e-9
     facing = (found.slope_x * x + found.slope_y * y) * field.resolution / slope
-    return Pair(found.metres * facing - face, found.metres - face * facing)
+    cdef bint faces = fabs(facing) > FACING or (slope < FACING and patch.length > LONE_LENGTH)
+    return Pair(found.metres * facing - face, found.metres - face * facing, faces)
 
 
 def _match(
@@ -79,6 +84,8 @@ def _match(
             patch = placed(patches[index], pose.x, pose.y, c, s)
             pair = paired(&field, patch, face)
             weight = weight_of(pair.gap * pair.gap, width)
+            if not pair.faces:
+                patch.normal_x = patch.normal_y = 0
             add(&sums, &descent, patch, pair.residual, weight)
             total, residuals = total + weight, residuals + weight * pair.residual
             squared += weight * pair.residual * pair.residual

@@ -1,6 +1,7 @@
 """New places for the hypotheses: beside one that is followed, or anywhere on the map."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pf_adaptive.localization.matching.nearby import peaks_about
 from pf_adaptive.localization.matching.patches import Patches
 from pf_adaptive.localization.matching.scan_to_map import BASIN, Match
 from pf_adaptive.localization.matching.search import peaks_anywhere
+from pf_adaptive.localization.pose import Pose
 from pf_adaptive.localization.tracking._evidence import view_evidence
 from pf_adaptive.localization.tracking._hypotheses import IMPOSSIBLE, Hypotheses, Place
 from pf_adaptive.localization.tracking._map_matcher import MapMatcher
@@ -21,6 +23,9 @@ _STRAY = Covariance.round(0.35, 0.12)
 _APART = 3.0
 # A building has about one look-alike of any view in this many square metres.
 _AREA_PER_LOOK_ALIKE = 10.0
+# The probability that a search overlooks the right place, and that a robot which none has found
+# has just come onto the map.
+_OVERLOOKED, _BACK_ON_THE_MAP = 0.2, 1e-3
 
 
 def is_wide(covariance: Covariance) -> bool:
@@ -69,13 +74,35 @@ def places_beside(
     return [_place(match, constant + log_weight(match)) for match in matches]
 
 
-def places_anywhere(matcher: MapMatcher, patches: Patches, hypotheses: Hypotheses) -> Hypotheses:
-    """Add the places on the whole map that the view fits, each with a share of "elsewhere"."""
+def places_by_other_steps(
+    matcher: MapMatcher, patches: Patches, matched: Place, steps: Sequence[tuple[Pose, float]]
+) -> list[Place]:
+    """Return where ``matched`` would be after a motion's ``rivals``, weighed by the whole view."""
+    grid_map, spread = matcher.grid_map, matched.covariance.plus(BASIN)
+    constant = matched.log_weight - view_evidence(grid_map, patches, matched.pose)
+    places = []
+    for step, log_odds in steps:
+        match = matcher.match(patches, matched.pose.compose(step), spread)
+        evidence = view_evidence(grid_map, patches, match.pose)
+        places.append(_place(match, constant + log_odds + evidence))
+    return places
+
+
+def places_anywhere(
+    matcher: MapMatcher, patches: Patches, hypotheses: Hypotheses, searches: int
+) -> Hypotheses:
+    """Add the places on the whole map that the view fits, each with a share of "elsewhere".
+
+    Args:
+        searches: How many have been made for the same doubt. A place that they passed over must
+            not gain by the poor views that it was spared.
+    """
     grid_map = matcher.grid_map
     matches = [matcher.match(patches, peak, BASIN) for peak in peaks_anywhere(grid_map, patches)]
     evidence = [view_evidence(grid_map, patches, match.pose) for match in matches]
+    unseen = max(math.pow(_OVERLOOKED, min(searches, 100)), _BACK_ON_THE_MAP)
     log_prior = max(
-        hypotheses.log_elsewhere - _log_look_alikes(grid_map),
+        hypotheses.log_elsewhere - _log_look_alikes(grid_map) + math.log(unseen),
         # The unlisted place has been weighed by this view already.
         hypotheses.log_unlisted - max(evidence, default=0.0),
     )

@@ -4,7 +4,7 @@ import math
 
 from pf_adaptive.localization.covariance import Covariance, offset
 from pf_adaptive.localization.tracking._hypotheses import Hypotheses, Place
-from pf_adaptive.localization.tracking.belief import LIKELY, SURE, Belief
+from pf_adaptive.localization.tracking.belief import SURE, Belief
 
 # Poses this near (m, rad) count as one place, within which the published pose moves freely. Up to
 # the third figure (m), a move corrects the pose, and does not take it to another room.
@@ -17,13 +17,15 @@ _LEVER = 1.5
 _HEAVY_TAIL = 2.5
 
 
-def choose(hypotheses: Hypotheses, radius: float, held: bool, relocalize: bool) -> Hypotheses:
+def choose(
+    hypotheses: Hypotheses, radius: float, held: bool, may_correct: bool, may_leap: bool
+) -> Hypotheses:
     """Put the place to publish first.
 
     Args:
         radius: That of the pose published so far, before this scan.
         held: The robot may be relying on that pose.
-        relocalize: It may move far all the same.
+        may_correct, may_leap: It may move beyond that radius all the same: a little, and far.
     """
     published, *others = places = hypotheses.places
     best = max(others, key=lambda each: each.log_weight, default=published)
@@ -31,14 +33,15 @@ def choose(hypotheses: Hypotheses, radius: float, held: bool, relocalize: bool) 
         return hypotheses
     if held and not _is_near(best, published, max(radius, _NEAR)):
         # A wrong correction costs little, and a wrong leap much.
-        if _is_near(best, published, _CORRECTION):
-            sure = _probability(_about(published, places)) < 1 - LIKELY
-        else:
-            sure = _probability(_about(best, places)) >= SURE
-        # The scan that found a place may have been a bad one.
-        if not (relocalize and sure and best.scans > 0):
+        sure = may_leap and _probability(_about(best, places)) >= SURE
+        if not (sure if is_leap(published, best) else may_correct):
             return hypotheses
     return Hypotheses([best, *(each for each in places if each is not best)], *hypotheses[1:])
+
+
+def is_leap(start: Place, end: Place) -> bool:
+    """Whether a move between two places is more than a correction."""
+    return not _is_near(start, end, _CORRECTION)
 
 
 def belief_in(hypotheses: Hypotheses, resolution: float) -> Belief:

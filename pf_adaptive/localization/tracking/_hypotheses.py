@@ -21,17 +21,15 @@ class Place(NamedTuple):
     Attributes:
         log_weight: The logarithm of its probability.
         scatter: RMS metres between the surfaces that fit and the map's.
-        scans: How many scans it has been followed through.
     """
 
     pose: Pose
     covariance: Covariance
     log_weight: float
     scatter: float = 0.0
-    scans: int = 0
 
     def weighing(self, log_weight: float) -> "Place":
-        return Place(self.pose, self.covariance, log_weight, self.scatter, self.scans)
+        return Place(self.pose, self.covariance, log_weight, self.scatter)
 
 
 class Hypotheses(NamedTuple):
@@ -55,10 +53,10 @@ class Hypotheses(NamedTuple):
     def moved(self, step: Pose, noise: Covariance, doubt: float) -> "Hypotheses":
         """Take a step, after which the robot is anywhere with the probability ``doubt``."""
         kept, places = math.log1p(-doubt), []
-        for start, covariance, log_weight, scatter, scans in self.places:
+        for start, covariance, log_weight, scatter in self.places:
             end = start.compose(step)
             covariance = covariance.moved(start, end, noise)
-            places.append(Place(end, covariance, log_weight + kept, scatter, scans + 1))
+            places.append(Place(end, covariance, log_weight + kept, scatter))
         return Hypotheses(places, self._log_elsewhere(doubt), self.log_unlisted + kept)
 
     def weighed(self, evidence: list[float], doubt: float) -> "Hypotheses":
@@ -97,8 +95,6 @@ def _distinct(places: list[Place]) -> list[Place]:
         index = next((i for i, each in enumerate(kept) if _are_same(place, each)), len(kept))
         if index == len(kept):
             kept.append(place)
-        elif place.scans > kept[index].scans:
-            kept[index] = kept[index]._replace(scans=place.scans)
         if place is places[0]:
             first = index
     return [kept.pop(first), *kept]

@@ -20,6 +20,8 @@ SURE, LIKELY = 0.99, 0.9
 _WIDEST_RADIUS = 2.0
 # One reading may be a glitch, so a place must stay sure for this many.
 _CONFIRMING_READINGS = 3
+# No start is known better than this, whatever it claims: Nav2 gives its own with no variance.
+_BEST_START = Covariance.round(0.1, 0.05)
 
 
 class Belief(NamedTuple):
@@ -38,49 +40,58 @@ class Belief(NamedTuple):
     probability: float
     refuted: float
 
-    def carried(self, step: Pose, noise: Covariance) -> "Belief":
-        """Return the belief after a step with this covariance, and no other news."""
+    def carried(self, step: Pose, noise: Covariance | None = None) -> "Belief":
+        """Return the belief after a step with this noise, or the wheels', and no other news."""
         pose = self.pose.compose(step)
-        covariance = self.covariance.moved(self.pose, pose, noise)
+        covariance = self.covariance.moved(self.pose, pose, noise or Covariance.of_odometry(step))
         radius = max(self.radius, covariance.radius())
         return Belief(pose, covariance, radius, self.probability, self.refuted)
 
 
 class Status:
-    """Reads the state from each belief, and lets no far move of the pose pass in silence.
+    """The belief that is published and its state. No far move of the pose passes in silence.
+
+    Each method takes the robot's pose on its own ``path`` at the reading. Call ``start`` first.
 
     Attributes:
         held: The pose was given, or has been tracked, since the last start.
+        path: Where on that path the belief holds.
+        relocated_by: The metres by which the last belief left the radius of the one before, or 0.
     """
 
     def __init__(self) -> None:
-        self.relocations = 0
-        self.start(searching=True)
+        self.relocations, self.relocated_by, self.path = 0, 0.0, Pose()
 
-    def start(self, searching: bool) -> None:
-        self.state = SEARCHING if searching else TRACKING
-        self.held = not searching
+    def start(self, pose: Pose, covariance: Covariance, searching: bool) -> None:
+        spread = covariance.plus(_BEST_START)
+        self.belief = Belief(
+            pose, spread, spread.radius(), 0.0 if searching else 1 - WRONG_START, 0.0
+        )
+        self.state, self.held = SEARCHING if searching else TRACKING, not searching
         self._sure_readings = 0
 
-    def check(self, belief: Belief) -> None:
-        """Enter a belief that motion alone has changed."""
-        if self.state == TRACKING and belief.radius > _WIDEST_RADIUS:
+    def carry(self, path: Pose) -> None:
+        """Move the belief by a reading that has added nothing to it."""
+        step, self.path = self.path.between(path), path
+        self.belief, self.relocated_by = self.belief.carried(step), 0.0
+        if self.state == TRACKING and self.belief.radius > _WIDEST_RADIUS:
             self.state = AMBIGUOUS
 
-    def observe(self, belief: Belief, relocated_by: float, stamp: float) -> None:
-        """Enter a reading's belief, and the metres by which it left the last one's radius."""
-        if relocated_by:
-            self.relocations += 1
-            logging.getLogger("pf_adaptive").warning(
-                "Relocation %d: the pose moved by %.2f m at stamp %.2f.",
-                self.relocations,
-                relocated_by,
-                stamp,
-            )
+    def believe(
+        self, belief: Belief, path: Pose, stamp: float, noise: Covariance | None = None
+    ) -> None:
+        """Take a new belief, after a step with this ``noise``: by default, that of wheels."""
+        step, self.path = self.path.between(path), path
+        last, self.belief, self.relocated_by = self.belief, belief, 0.0
+        moved_by = belief.pose.distance(last.pose.compose(step))
+        if self.held and moved_by > last.radius and moved_by > last.carried(step, noise).radius:
+            self.relocations, self.relocated_by = self.relocations + 1, moved_by
+            message = "Relocation %d: the pose moved by %.2f m at stamp %.2f."
+            logging.getLogger("pf_adaptive").warning(message, self.relocations, moved_by, stamp)
         least = LIKELY if self.state == TRACKING else SURE
-        sure = belief.probability >= least and belief.radius <= _WIDEST_RADIUS and not relocated_by
-        self._sure_readings = self._sure_readings + 1 if sure else 0
-        if sure and (self.state == TRACKING or self._sure_readings >= _CONFIRMING_READINGS):
+        sure = belief.probability >= least and belief.radius <= _WIDEST_RADIUS
+        self._sure_readings = self._sure_readings + 1 if sure and not self.relocated_by else 0
+        if self._sure_readings >= (1 if self.state == TRACKING else _CONFIRMING_READINGS):
             self.state, self.held = TRACKING, True
         elif belief.refuted > LIKELY:
             self.state = LOST

@@ -7,15 +7,22 @@ from pf_adaptive.localization.maps.grid import GridMap
 from pf_adaptive.localization.matching.patches import Patches
 from pf_adaptive.localization.matching.scan_odometry import Motion
 from pf_adaptive.localization.pose import Pose
-from pf_adaptive.localization.tracking._candidates import is_wide, places_anywhere, places_beside
-from pf_adaptive.localization.tracking._choice import belief_in, choose
+from pf_adaptive.localization.tracking._candidates import (
+    is_wide,
+    places_anywhere,
+    places_beside,
+    places_by_other_steps,
+)
+from pf_adaptive.localization.tracking._choice import belief_in, choose, is_leap
 from pf_adaptive.localization.tracking._evidence import Ground, view_evidence
 from pf_adaptive.localization.tracking._hypotheses import IMPOSSIBLE, Hypotheses, Place
 from pf_adaptive.localization.tracking._map_matcher import MapMatcher
-from pf_adaptive.localization.tracking.belief import SURE, UNNOTICED, Belief
+from pf_adaptive.localization.tracking.belief import LOST, SURE, UNNOTICED, Belief, Status
 
 # Scans also fail to join up when something large passes, so a break says no more than this.
 _CARRIED_AT_A_BREAK = 0.5
+# The probability that a slip has taken the pose far astray.
+_MISLED_BY_A_SLIP = 1e-3
 # Probabilities that the pose is slightly off: where the fit is poor, after a slip or a start, and
 # if it is wrong at all.
 _STRAYED, _STRAYED_IN_A_SLIP, _NEARBY = 1e-2, 0.1, 0.5
@@ -26,6 +33,11 @@ _INDEPENDENT_WAY, _WAY_PER_VIEW = 0.25, 5.0
 _NEW_ENOUGH = 0.5
 # While the fit is poor, a look is taken beside the place after every such way (m and rad).
 _WAY_PER_LOOK = 0.5
+# A doubt is settled below this probability.
+_SETTLED = 1e-4
+# Where much has changed, a look-alike leads by luck as often as not. So against a held pose, it
+# must fit each view this much better (nat).
+_TOLL = math.log(5.0)
 # A fit is poor below this share of the surfaces, or this far below what has been usual.
 _GOOD_FIT, _FIT_DROP = 0.8, 0.1
 
@@ -56,39 +68,42 @@ class Tracker:
         self._forget_ground()
 
     def observe(
-        self, patches: Patches, path: Pose, motion: Motion, held: bool, relocalize: bool
+        self, patches: Patches, path: Pose, motion: Motion, status: Status, relocalize: bool
     ) -> Belief:
-        """Enter a scan, taken at this pose of the robot's own path. See ``choose`` for the rest."""
+        """Enter a scan, taken at this pose of the robot's own path."""
         if motion.rejoined:
             self._hypotheses, self._path = self._before_break
         if motion.broken:
             self._before_break = self._hypotheses, self._path
             self._forget_ground()
         step, self._path = self._path.between(path), path
-        doubt = min(motion.carried, _CARRIED_AT_A_BREAK)
+        doubt = min(motion.carried + motion.slipped * _MISLED_BY_A_SLIP, _CARRIED_AT_A_BREAK)
         hypotheses = self._hypotheses.moved(step, motion.covariance, doubt)
         radius = hypotheses.places[0].covariance.radius()
         if len(patches):
-            hypotheses = self._corrected(hypotheses, patches, motion, extent(step))
+            hypotheses = self._corrected(hypotheses, patches, motion, extent(step), status.held)
         if len(hypotheses.places) > 1:
-            hypotheses = choose(hypotheses.tidied(), radius, held, relocalize)
+            # A scan that does not join up may be a bad one, and `lost` comes before any leap.
+            may_correct = relocalize and not motion.broken
+            may_leap = may_correct and status.state == LOST
+            hypotheses = choose(hypotheses.tidied(), radius, status.held, may_correct, may_leap)
         self._hypotheses = hypotheses
         return belief_in(hypotheses, self._matcher.grid_map.resolution)
 
     def _forget_ground(self) -> None:
-        self._ground, self._unweighed = Ground(), 0.0
+        self._ground, self._unweighed, self._searches = Ground(), 0.0, 0
         self._since_search = self._since_look = math.inf
 
     def _corrected(
-        self, hypotheses: Hypotheses, patches: Patches, motion: Motion, way: float
+        self, hypotheses: Hypotheses, patches: Patches, motion: Motion, way: float, held: bool
     ) -> Hypotheses:
         """Match every place to the map, and at a new view weigh them and look for more."""
         fresh, expected = self._ground.empty, hypotheses.places
         new = self._ground.enter(patches, self._path) if motion.new_view or fresh else 0.0
         way = max(way, new * _INDEPENDENT_WAY)
-        if not way:
+        if not way and not motion.rivals:
             return hypotheses
-        weight = min(way / _INDEPENDENT_WAY, 1.0)
+        weight = min(way / _INDEPENDENT_WAY, 1.0) or 1.0
         by_chance = max(new, weight * _INDEPENDENT_WAY / _WAY_PER_VIEW)
         places, best, fit = [], 0, 0.0
         for index, each in enumerate(expected):
@@ -96,7 +111,7 @@ class Tracker:
                 patches, each.pose, each.covariance, None, weight, by_chance
             )
             scatter = each.scatter + weight * (match.scatter - each.scatter)
-            places.append(Place(match.pose, match.covariance, each.log_weight, scatter, each.scans))
+            places.append(Place(match.pose, match.covariance, each.log_weight, scatter))
             if each.log_weight >= expected[best].log_weight:
                 best, fit = index, match.fit
             if each.log_weight > math.log(0.5):
@@ -107,30 +122,44 @@ class Tracker:
         self._since_look += way
         poor = fit < max(_GOOD_FIT, self._usual_fit - _FIT_DROP)
         self._usual_fit += (fit - self._usual_fit) * min(way / _WAY_PER_VIEW, 1.0)
+        if motion.rivals:
+            more = places_by_other_steps(self._matcher, patches, places[best], motion.rivals)
+            hypotheses = Hypotheses(places + more, *hypotheses[1:])
         if not (motion.new_view or fresh):
             return hypotheses
 
         in_doubt = len(places) > 1 or poor or hypotheses.unexplained > 1 - SURE
         if self._unweighed and (in_doubt or self._unweighed >= _NEW_ENOUGH):
-            hypotheses = self._weighed(hypotheses, patches)
+            hypotheses = self._weighed(hypotheses, patches, held)
         strayed = self._odds_of_straying(hypotheses, best, motion.slipped or fresh, poor)
         if (strayed or is_wide(expected[best].covariance)) and places[best].log_weight > IMPOSSIBLE:
             matched = hypotheses.places[best]
             more = places_beside(self._matcher, patches, expected[best], matched, strayed)
             hypotheses = Hypotheses(hypotheses.places + more, *hypotheses[1:]).tidied()
-        if self._since_search >= _NEW_ENOUGH and (
-            motion.broken or hypotheses.unexplained > 1 - SURE
-        ):
-            hypotheses, self._since_search = (
-                places_anywhere(self._matcher, patches, hypotheses),
-                0.0,
-            )
-        return hypotheses
+        return self._searched(hypotheses, patches, motion)
 
-    def _weighed(self, hypotheses: Hypotheses, patches: Patches) -> Hypotheses:
+    def _searched(self, hypotheses: Hypotheses, patches: Patches, motion: Motion) -> Hypotheses:
+        """Search the whole map if there is cause, and a view that has not been searched for."""
+        doubt = hypotheses.unexplained
+        if motion.slipped or doubt < _SETTLED:
+            self._searches = 0
+        if self._since_search < _NEW_ENOUGH or not (motion.broken or doubt > 1 - SURE):
+            return hypotheses
+        self._since_search, self._searches = 0.0, self._searches + 1
+        return places_anywhere(self._matcher, patches, hypotheses, self._searches - 1)
+
+    def _weighed(self, hypotheses: Hypotheses, patches: Patches, held: bool) -> Hypotheses:
         """Weigh each place by the view, for as much of it as is new."""
         grid_map, new, self._unweighed = self._matcher.grid_map, min(self._unweighed, 1.0), 0.0
-        evidence = [new * view_evidence(grid_map, patches, each.pose) for each in hypotheses.places]
+        published = hypotheses.places[0]
+        evidence = [
+            new
+            * (
+                view_evidence(grid_map, patches, each.pose)
+                - _TOLL * (held and is_leap(published, each))
+            )
+            for each in hypotheses.places
+        ]
         return hypotheses.weighed(evidence, UNNOTICED * new)
 
     def _odds_of_straying(

@@ -1,0 +1,76 @@
+"""Chooses the step between two scans where the guess may be wrong."""
+
+import math
+from typing import NamedTuple
+
+from pf_adaptive.localization.covariance import Covariance, offset
+from pf_adaptive.localization.matching._breaks import Breaks
+from pf_adaptive.localization.matching.nearby import LONGEST_STEP, likely_steps
+from pf_adaptive.localization.matching.patches import Patches
+from pf_adaptive.localization.matching.scan_to_scan import Joint, match_to_scan
+from pf_adaptive.localization.pose import Pose
+
+# Short of a slip, wheels err by up to three σ.
+AT_WORST = 3.0**2
+# A start for a match is known to about this much (m, rad).
+ANYWHERE_NEAR = Covariance.round(0.2, 0.1)
+# The probability that wheels slip in one step, and that they do so again right after.
+_SLIP, _NEXT_SLIP = 1e-2, 0.5
+# Another match, and a search, are worth their time where a step could be so much likelier (nat).
+_WORTH_A_MATCH, _WORTH_A_SEARCH = math.log(3), math.log(20)
+
+
+class Expectation(NamedTuple):
+    """Where the robot should be, in the frame of the earlier scan.
+
+    Attributes:
+        guess, spread: By the wheels, or without any by the last velocity.
+        coasted: By the last velocity.
+        reach: How far (m) from ``coasted`` the robot can be.
+        slipping: The wheels have just been wrong.
+    """
+
+    guess: Pose
+    spread: Covariance
+    coasted: Pose
+    reach: float
+    slipping: bool
+
+
+class Step(NamedTuple):
+    """A joint, its cost in nat, and whether it defies the guess."""
+
+    cost: float
+    joint: Joint
+    slipped: bool
+
+
+def likeliest_steps(
+    earlier: Patches, later: Patches, expected: Expectation, breaks: Breaks
+) -> list[Step]:
+    """Match from the guess; if that leaves a conflict, try other steps too. The best come first."""
+    guess, spread, coasted, reach, slipping = expected
+    joint, length = match_to_scan(earlier, later, guess, spread), min(earlier.length, later.length)
+    slip_cost = -math.log(_NEXT_SLIP if slipping else _SLIP)
+    # A step that does not join up is no better than a break.
+    steps = [Step(min(breaks.log_ratio(joint), slip_cost), joint, False)]
+
+    def try_from(starts: list[Pose]) -> None:
+        # The best of several looks better than it is.
+        choice = math.log(2 + len(starts))
+        for start in starts:
+            joint = match_to_scan(earlier, later, start, ANYWHERE_NEAR)
+            surprise = spread.squared_sigmas(offset(joint.pose, guess)) / AT_WORST / 2
+            cost = breaks.log_ratio(joint) + min(surprise, slip_cost) + choice
+            if joint.pose.distance(coasted) < reach:
+                steps.append(Step(cost, joint, surprise > slip_cost))
+        steps.sort(key=lambda step: step.cost)
+
+    if slipping or breaks.room(joint, length) > _WORTH_A_MATCH:
+        try_from([coasted])
+        # Between scans in quick succession, the robot is all but sure to have coasted.
+        if breaks.room(steps[0].joint, length) > (
+            _WORTH_A_MATCH if reach > LONGEST_STEP else _WORTH_A_SEARCH
+        ):
+            try_from(likely_steps(earlier, later))
+    return steps
