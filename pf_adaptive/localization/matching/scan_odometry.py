@@ -8,6 +8,7 @@ from pf_adaptive._limits import MAX_SENSORS
 from pf_adaptive.localization.covariance import NONE, Covariance, extent, offset
 from pf_adaptive.localization.deskew import travelled, velocity_between
 from pf_adaptive.localization.matching._breaks import Breaks
+from pf_adaptive.localization.matching._step_noise import StepNoise
 from pf_adaptive.localization.matching._steps import (
     ANYWHERE_NEAR,
     AT_WORST,
@@ -31,16 +32,10 @@ _SHORTEST_PERIOD, _LONGEST_COAST = 0.1, 1.0
 _SLIP_SECONDS = 2.5
 # A robot is carried about once in three hours, and far more often just as its wheels are wrong.
 _CARRIED_PER_SECOND, _CARRIED_IN_A_SLIP = 1e-4, 1e-2
-# One match in five is poor, and where scans and wheels disagree, the wheels are right this often.
-_MISMATCH, _WHEELS_RIGHT = 0.2, 0.25
 # The slowest lidars take this long (s) for a turn, and not all drivers say so.
 _SLOWEST_SWEEP = 0.2
 # A robot that stands is held still until the scans show a move beyond their noise (m and rad).
 _STILL = 0.01
-# What late stamps and crooked mounts add to a match, as a share of the wheels' variance.
-_UNMODELLED = 0.25**2
-# Without wheels, a velocity may be wrong by so many scans' worth of acceleration: all of its size.
-_MOST_UNCHECKED = 20.0
 _LEAST = Covariance.round(0.01, 0.005)
 
 
@@ -97,7 +92,7 @@ class ScanOdometry:
     def __init__(self) -> None:
         self.pose = self.velocity = self._reckoned = self._witnessed = Pose()
         self._has_wheels, self._since_slip, self._jolt = False, math.inf, NONE
-        self._unchecked = 0.0
+        self._noise = StepNoise()
         self._lidars: dict[str, _Lidar] = {}
         self.forget_wheels()
 
@@ -201,18 +196,15 @@ class ScanOdometry:
             pose, step = self._witnessed, Pose()
         reckoned_step = self._witnessed.between(self.pose)
         self.pose, stepped, come = pose, extent(step), extent(way)
-        mismatch = _MISMATCH * ratio / (1 + _MISMATCH * ratio)
-        noise = NONE.plus(Covariance.of_odometry(step), _UNMODELLED + AT_WORST * mismatch).plus(
-            covariance.turned(key.pose.yaw - self._witnessed.yaw),
-            stepped / max(come, stepped, 1e-9),
+        covariance = covariance.turned(key.pose.yaw - self._witnessed.yaw)
+        noise = self._noise.of_match(step, ratio).plus(
+            covariance, stepped / max(come, stepped, 1e-9)
         )
-        if self._has_wheels:
-            noise = noise.plus(Covariance.along(offset(step, reckoned_step)), _WHEELS_RIGHT)
+        left_open = (covariance.xx + covariance.yy) / spread.xx
+        if stepped and self._has_wheels:
+            noise = noise.plus(self._noise.of_wheels(step, reckoned_step, left_open))
         elif stepped:
-            # A step's error lives on in the velocity for as long as the scans leave it open.
-            kept = min(math.sqrt((covariance.xx + covariance.yy) / spread.xx), 1.0)
-            self._unchecked = min(1 + kept * self._unchecked, _MOST_UNCHECKED)
-            noise = noise.plus(covariance, self._unchecked**2)
+            noise = noise.plus(self._noise.of_coasting(covariance, left_open))
         rivals = [
             (way.between(other.joint.pose), cost - other.cost)
             for other in others
