@@ -128,13 +128,13 @@ class Settings(ParameterSet):
     # Search and recovery
     scan_matching: bool = parameter(
         True,
-        "Match lidar scans to the map: refine the published pose, search the whole map at a "
-        "global start, and recover from slips and kidnapping. Off, this is the papers' filter.",
+        "Match lidar scans to each other and to the map: refine the pose, carry it where the map "
+        "fails, and find it after a global start or kidnapping. Off, this is the papers' filter.",
     )
     sonar_recovery: bool = parameter(
         True,
-        "Without lidar, spread half the particles over the map again once lost. Off, this is the "
-        "papers' filter.",
+        "Without lidar, check a given start and a lost track against a filter that starts "
+        "everywhere. Off, this is the papers' filter.",
     )
     recovery_alpha_slow: float = _share(0.0, "AMCL's random injection: slow rate; 0 disables.")
     recovery_alpha_fast: float = _share(0.0, "AMCL's random injection: fast rate; 0 disables.")
