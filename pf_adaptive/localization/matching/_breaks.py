@@ -24,13 +24,10 @@ class Breaks:
         """Return log p(conflict | two places) / p(conflict | one place), by binomial models."""
         return self._log_ratio(joint.joined + joint.contradicted, joint.conflict)
 
-    def room(self, joint: Joint, length: float) -> float:
-        """Return by how much (nat) a usual joint of views of ``length`` metres would beat this."""
-        overlap = joint.joined + joint.contradicted
-        if joint.conflict <= self._usual and overlap >= _LEAST_OVERLAP * 2 * length:
-            return 0.0
-        usual = self._log_ratio(max(overlap, _LEAST_OVERLAP * 2 * length), self._usual)
-        return self.log_ratio(joint) - usual
+    def usual_log_ratio(self, joint: Joint, length: float) -> float:
+        """Return the same for a usual joint of views of ``length`` metres, in this one's place."""
+        overlap = max(joint.joined + joint.contradicted, _LEAST_OVERLAP * 2 * length)
+        return self._log_ratio(overlap, self._usual)
 
     def learn(self, joint: Joint) -> None:
         self._usual += (min(joint.conflict, _MOST_USUAL) - self._usual) / _REMEMBERED_SCANS

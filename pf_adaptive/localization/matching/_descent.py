@@ -17,7 +17,7 @@ _LEAST_PATCHES = 0.4
 # A patch fits within three widths, and is a near miss within ten.
 FITTING_WEIGHT, _NEAR_WEIGHT = 1e-2, 1e-4
 # At the last width, a match goes on until a step is below this share of it.
-_SETTLED, _EXTRA_ITERATIONS = 0.05, 8
+_SETTLED, _EXTRA_ITERATIONS = 0.1, 8
 CONSTANTS = (
     _NORMAL_VARIANCE,
     FITTING_WEIGHT,

@@ -30,17 +30,23 @@ class StepNoise:
         mismatch = _MISMATCH * ratio / (1 + _MISMATCH * ratio)
         return NONE.plus(Covariance.of_odometry(step), _UNMODELLED + AT_WORST * mismatch)
 
-    def of_wheels(self, step: Pose, reckoned: Pose, left_open: float) -> Covariance:
-        """Return what is added where the wheels measured ``reckoned``."""
+    def with_wheels(
+        self, noise: Covariance, step: Pose, reckoned: Pose, left_open: float
+    ) -> Covariance:
+        """Add what applies where the wheels measured ``reckoned``."""
         way = math.hypot(step.x, step.y)
+        noise = noise.plus(Covariance.along(offset(step, reckoned)), _WHEELS_RIGHT)
         self._unchecked_way = self._unchecked_way + way if left_open > 0.5 else 0.0
+        if not self._unchecked_way:
+            return noise
         # The growth of (scale error × unchecked way)² over this step, along it.
         growth = 2 * _SCALE_ERROR**2 * self._unchecked_way / max(way, 1e-9)
-        noise = NONE.plus(Covariance.along(Pose(step.x, step.y)), growth)
-        return noise.plus(Covariance.along(offset(step, reckoned)), _WHEELS_RIGHT)
+        return noise.plus(Covariance.along(Pose(step.x, step.y)), growth)
 
-    def of_coasting(self, matched: Covariance, left_open: float) -> Covariance:
-        """Return what is added where the last velocity was the guess."""
+    def without_wheels(
+        self, noise: Covariance, matched: Covariance, left_open: float
+    ) -> Covariance:
+        """Add what applies where the last velocity was the guess."""
         scans = 1 + math.sqrt(min(left_open, 1.0)) * self._unchecked_scans
         self._unchecked_scans = min(scans, _MOST_UNCHECKED_SCANS)
-        return NONE.plus(matched, self._unchecked_scans**2)
+        return noise.plus(matched, self._unchecked_scans**2)

@@ -1,6 +1,7 @@
 """Chooses the step between two scans where the guess may be wrong."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from pf_adaptive.localization.covariance import Covariance, offset
@@ -14,8 +15,10 @@ from pf_adaptive.localization.pose import Pose
 AT_WORST = 3.0**2
 # A start for a match is known to about this much (m, rad).
 ANYWHERE_NEAR = Covariance.round(0.2, 0.1)
-# The probability that wheels slip in one step, and that they do so again right after.
-_SLIP, _NEXT_SLIP = 1e-2, 0.5
+# Wheels slip in one step of a hundred, and in every other one right after.
+_SLIP_COST, _NEXT_SLIP_COST = -math.log(1e-2), -math.log(0.5)
+# A step this much less likely than the best is dropped.
+_HOPELESS = math.log(1e4)
 # Another match, and a search, are worth their time where a step could be so much likelier (nat).
 _WORTH_A_MATCH, _WORTH_A_SEARCH = math.log(3), math.log(20)
 
@@ -25,23 +28,24 @@ class Expectation(NamedTuple):
 
     Attributes:
         guess, spread: By the wheels, or without any by the last velocity.
-        coasted: By the last velocity.
-        reach: How far (m) from ``coasted`` the robot can be.
+        coast: Gives it by the last velocity.
+        reach: How far (m) from there the robot can be.
         slipping: The wheels have just been wrong.
     """
 
     guess: Pose
     spread: Covariance
-    coasted: Pose
+    coast: Callable[[], Pose]
     reach: float
     slipping: bool
 
 
 class Step(NamedTuple):
-    """A joint, its cost in nat, and whether it defies the guess."""
+    """A joint, its cost and its ``Breaks.log_ratio`` in nat, and whether it defies the guess."""
 
     cost: float
     joint: Joint
+    log_ratio: float
     slipped: bool
 
 
@@ -49,28 +53,30 @@ def likeliest_steps(
     earlier: Patches, later: Patches, expected: Expectation, breaks: Breaks
 ) -> list[Step]:
     """Match from the guess; if that leaves a conflict, try other steps too. The best come first."""
-    guess, spread, coasted, reach, slipping = expected
+    guess, spread, coast, reach, slipping = expected
     joint, length = match_to_scan(earlier, later, guess, spread), min(earlier.length, later.length)
-    slip_cost = -math.log(_NEXT_SLIP if slipping else _SLIP)
+    slip_cost, ratio = _NEXT_SLIP_COST if slipping else _SLIP_COST, breaks.log_ratio(joint)
     # A step that does not join up is no better than a break.
-    steps = [Step(min(breaks.log_ratio(joint), slip_cost), joint, False)]
+    steps = [Step(min(ratio, slip_cost), joint, ratio, False)]
+    if not slipping and ratio - breaks.usual_log_ratio(joint, length) < _WORTH_A_MATCH:
+        return steps
+    coasted = coast()
 
     def try_from(starts: list[Pose]) -> None:
         # The best of several looks better than it is.
         choice = math.log(2 + len(starts))
         for start in starts:
             joint = match_to_scan(earlier, later, start, ANYWHERE_NEAR)
+            ratio = breaks.log_ratio(joint)
             surprise = spread.squared_sigmas(offset(joint.pose, guess)) / AT_WORST / 2
-            cost = breaks.log_ratio(joint) + min(surprise, slip_cost) + choice
+            cost = ratio + min(surprise, slip_cost) + choice
             if joint.pose.distance(coasted) < reach:
-                steps.append(Step(cost, joint, surprise > slip_cost))
+                steps.append(Step(cost, joint, ratio, surprise > slip_cost))
         steps.sort(key=lambda step: step.cost)
 
-    if slipping or breaks.room(joint, length) > _WORTH_A_MATCH:
-        try_from([coasted])
-        # Between scans in quick succession, the robot is all but sure to have coasted.
-        if breaks.room(steps[0].joint, length) > (
-            _WORTH_A_MATCH if reach > LONGEST_STEP else _WORTH_A_SEARCH
-        ):
-            try_from(likely_steps(earlier, later))
-    return steps
+    try_from([coasted])
+    # Between scans in quick succession, the robot is all but sure to have coasted.
+    worthwhile = _WORTH_A_MATCH if reach > LONGEST_STEP else _WORTH_A_SEARCH
+    if steps[0].log_ratio - breaks.usual_log_ratio(steps[0].joint, length) > worthwhile:
+        try_from(likely_steps(earlier, later))
+    return [step for step in steps if step.cost < steps[0].cost + _HOPELESS]

@@ -170,16 +170,19 @@ class ScanOdometry:
     def _join(self, lidar: _Lidar, patches: Patches, seconds: float) -> Motion:
         key = lidar.key
         guess, spread = self._guess(key, seconds)
-        coasted = key.pose.between(lidar.pose).compose(self._coast(seconds))
+
+        def coast() -> Pose:
+            return key.pose.between(lidar.pose).compose(self._coast(seconds))
+
         slipping = self._since_slip < _SLIP_SECONDS
-        expected = Expectation(guess, spread, coasted, reach(seconds), slipping)
-        (cost, joint, slipped), *others = likeliest_steps(
+        expected = Expectation(guess, spread, coast, reach(seconds), slipping)
+        (cost, joint, log_ratio, slipped), *others = likeliest_steps(
             key.patches, patches, expected, lidar.breaks
         )
         if self._jolt != NONE:
             surprise = spread.plus(self._jolt, -1.0).squared_sigmas(offset(joint.pose, guess))
             slipped |= surprise > AT_WORST
-        ratio = math.exp(lidar.breaks.log_ratio(joint))
+        ratio = math.exp(log_ratio)
         lidar.breaks.learn(joint)
         prior = _CARRIED_PER_SECOND * max(seconds, _SHORTEST_PERIOD) + slipped * _CARRIED_IN_A_SLIP
         if (carried := prior * ratio / (1 + prior * ratio)) > 0.5:
@@ -191,20 +194,20 @@ class ScanOdometry:
         if not slipped:
             way, covariance = self._allow_for_skew(joint, guess, spread, seconds)
         pose = key.pose.compose(way)
-        step = self._witnessed.between(pose)
-        if extent(step) < _STILL and extent(offset(self.pose, self._witnessed)) < _STILL / 10:
-            pose, step = self._witnessed, Pose()
-        reckoned_step = self._witnessed.between(self.pose)
-        self.pose, stepped, come = pose, extent(step), extent(way)
+        step, reckoned_step = self._witnessed.between(pose), self._witnessed.between(self.pose)
+        stepped, come = extent(step), extent(way)
+        if stepped < _STILL and extent(reckoned_step) < _STILL / 10:
+            pose, step, stepped = self._witnessed, Pose(), 0.0
+        self.pose = pose
         covariance = covariance.turned(key.pose.yaw - self._witnessed.yaw)
         noise = self._noise.of_match(step, ratio).plus(
             covariance, stepped / max(come, stepped, 1e-9)
         )
         left_open = (covariance.xx + covariance.yy) / spread.xx
         if stepped and self._has_wheels:
-            noise = noise.plus(self._noise.of_wheels(step, reckoned_step, left_open))
+            noise = self._noise.with_wheels(noise, step, reckoned_step, left_open)
         elif stepped:
-            noise = noise.plus(self._noise.of_coasting(covariance, left_open))
+            noise = self._noise.without_wheels(noise, covariance, left_open)
         rivals = [
             (way.between(other.joint.pose), cost - other.cost)
             for other in others
@@ -221,7 +224,8 @@ class ScanOdometry:
         """Return where the robot should be in the frame of ``key``, and how sure that is."""
         if self._has_wheels:
             guess = key.reckoned.between(self._reckoned)
-            return guess, _LEAST.plus(self._jolt).plus(Covariance.of_odometry(guess))
+            spread = _LEAST.plus(Covariance.of_odometry(guess))
+            return guess, spread if self._jolt is NONE else spread.plus(self._jolt)
         guess = key.pose.between(self.pose)
         if self.velocity == Pose():  # It may not be known yet.
             return guess, ANYWHERE_NEAR

@@ -28,9 +28,10 @@ _AREA_PER_LOOK_ALIKE = 10.0
 _OVERLOOKED, _BACK_ON_THE_MAP = 0.2, 1e-3
 
 
-def is_wide(covariance: Covariance) -> bool:
-    """Whether one match may miss the right pose in a Gaussian."""
-    return covariance.xx + covariance.yy > BASIN.xx or covariance.tt > BASIN.tt
+def is_wide(covariance: Covariance, basins: float = 1.0) -> bool:
+    """Whether a Gaussian is wider than so many times what one match is sure to search."""
+    position = covariance.xx + covariance.yy
+    return position > basins**2 * BASIN.xx or covariance.tt > basins**2 * BASIN.tt
 
 
 def places_beside(

@@ -8,7 +8,7 @@ import numpy as np
 from pf_adaptive._arrays import Floats, wrap_angle
 from pf_adaptive._compiled import kernel
 from pf_adaptive.filtering.cloud import Cloud
-from pf_adaptive.localization.covariance import Covariance, offset
+from pf_adaptive.localization.covariance import Covariance, extent, offset
 from pf_adaptive.localization.pose import POSE_NAMES, Pose
 
 _BIN_SIDE = 0.5
@@ -18,6 +18,7 @@ _NEGLIGIBLE = 1e-3
 _HELD_SIGMAS, _HELD_METRES = 3.0, 1.0
 # A cloud this near (m, rad) finds its way to a pose by itself, however narrow it is.
 _HELD_FLOOR = Covariance.round(0.1, 0.05)
+_SURELY_HELD = _HELD_SIGMAS * math.sqrt(_HELD_FLOOR.tt)
 # A bin's key packs its column, row and heading, each with room for its neighbours'.
 _LARGEST_BIN = 2**26
 _ROW, _COLUMN = 2**6, 2**34
@@ -42,8 +43,11 @@ class Cluster(NamedTuple):
 
     def holds(self, pose: Pose) -> bool:
         """Whether a pose is near the mean and well inside the spread."""
+        away = offset(pose, self.pose)
+        if extent(away) < _SURELY_HELD:
+            return True
         spread = Covariance.from_matrix(self.covariance).plus(_HELD_FLOOR)
-        inside = spread.squared_sigmas(offset(pose, self.pose)) < _HELD_SIGMAS**2
+        inside = spread.squared_sigmas(away) < _HELD_SIGMAS**2
         return inside and self.pose.distance(pose) < _HELD_METRES
 
 

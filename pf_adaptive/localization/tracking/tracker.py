@@ -132,7 +132,9 @@ class Tracker:
         if self._unweighed and (in_doubt or self._unweighed >= _NEW_ENOUGH):
             hypotheses = self._weighed(hypotheses, patches, held)
         strayed = self._odds_of_straying(hypotheses, best, motion.slipped or fresh, poor)
-        if (strayed or is_wide(expected[best].covariance)) and places[best].log_weight > IMPOSSIBLE:
+        # A good fit within two basins is the right one.
+        missed = is_wide(expected[best].covariance, 1.0 if poor else 2.0)
+        if (strayed or missed) and places[best].log_weight > IMPOSSIBLE:
             matched = hypotheses.places[best]
             more = places_beside(self._matcher, patches, expected[best], matched, strayed)
             hypotheses = Hypotheses(hypotheses.places + more, *hypotheses[1:]).tidied()
