@@ -40,6 +40,7 @@ _SITE_COLUMNS = {
     "lost_while_right_percent": ("False lost %", ".2f"),
     "largest_error": ("Largest m", ".2f"),
     "relocations": ("Reloc.", "d"),
+    "right": ("Right", "d"),
     "found": ("Found", "d"),
     "searches": ("of", "d"),
     "median_ms": ("Median ms", ".2f"),
@@ -179,7 +180,8 @@ def _sites(arguments: argparse.Namespace) -> dict[str, Any]:
     print(text_table(["Site", *(heading for heading, _ in _SITE_COLUMNS.values())], rows))
     print("\nWrongly: tracking while more than 0.5 m and the radius off.")
     print("False lost: lost while within 0.5 m.")
-    print("Found: kidnappings and global starts that reach the right place within 20 m, and stay.")
+    print("Right: kidnappings and global starts that reach the right place within 20 m, and stay.")
+    print("Found: those of them that also say tracking by then.")
     return {"settings": settings.as_dict(), "figures": figures}
 
 

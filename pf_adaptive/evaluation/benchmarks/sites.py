@@ -58,9 +58,18 @@ class Run:
     @property
     def metres_to_find(self) -> float:
         """The way driven from ``unknown_from`` to ``found_at``; infinite if never found."""
-        if (found := self.found_at) is None:
+        return self._metres_to(self.found_at)
+
+    @property
+    def metres_to_right(self) -> float:
+        """The same to the scan from which the pose stays within 0.5 m, whatever the state."""
+        right = int(np.flatnonzero(self.errors > FOUND).max(initial=-1)) + 1
+        return self._metres_to(right if right < len(self.errors) else None)
+
+    def _metres_to(self, scan: int | None) -> float:
+        if scan is None:
             return math.inf
-        way = self.truth[self.unknown_from : found + 1]
+        way = self.truth[self.unknown_from : scan + 1]
         return float(np.nansum(np.linalg.norm(np.diff(way, axis=0), axis=1)))
 
 
@@ -104,6 +113,7 @@ def site_figures(runs: Sequence[Run]) -> dict[str, float]:
         "largest_error": float(np.fmax.reduce(held, initial=math.nan)),
         "relocations": sum(run.relocations for run in runs),
         "searches": len(searches),
+        "right": sum(run.metres_to_right <= RECOVERY_METRES for run in searches),
         "found": sum(run.metres_to_find <= RECOVERY_METRES for run in searches),
         "median_ms": float(median),
         "p99_ms": float(slow),

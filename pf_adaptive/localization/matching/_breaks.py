@@ -1,6 +1,7 @@
 """Whether two scans fail to join up because the robot is not where it was."""
 
 import math
+from collections import deque
 
 from pf_adaptive.localization.matching.patches import witnesses
 from pf_adaptive.localization.matching.scan_to_scan import Joint
@@ -11,6 +12,8 @@ _LEAST_CONFLICT, _CONFLICTS_APART = 0.03, (0.3, 0.6, 0.9)
 _REMEMBERED_SCANS, _MOST_USUAL = 20, 0.25
 # Successive scans can be compared on at least this share of the shorter one.
 _LEAST_OVERLAP = 0.5
+# A conflict is unheard of at this many times the largest in so many scans.
+_UNHEARD_OF, _RECORD_SCANS = 1.5, 300
 _LOGS_APART = [(math.log(share), math.log1p(-share)) for share in _CONFLICTS_APART]
 
 
@@ -19,6 +22,7 @@ class Breaks:
 
     def __init__(self) -> None:
         self._usual = _LEAST_CONFLICT
+        self._recent: deque[float] = deque(maxlen=_RECORD_SCANS)
 
     def log_ratio(self, joint: Joint) -> float:
         """Return log p(conflict | two places) / p(conflict | one place), by binomial models."""
@@ -29,7 +33,14 @@ class Breaks:
         overlap = max(joint.joined + joint.contradicted, _LEAST_OVERLAP * 2 * length)
         return self._log_ratio(overlap, self._usual)
 
+    def is_unheard_of(self, joint: Joint) -> bool:
+        """Whether a conflict far exceeds all recent ones, though it may be small."""
+        if joint.conflict <= _LEAST_CONFLICT or len(self._recent) < _REMEMBERED_SCANS:
+            return False
+        return joint.conflict > _UNHEARD_OF * max(self._recent)
+
     def learn(self, joint: Joint) -> None:
+        self._recent.append(joint.conflict)
         self._usual += (min(joint.conflict, _MOST_USUAL) - self._usual) / _REMEMBERED_SCANS
 
     def _log_ratio(self, overlap: float, conflict: float) -> float:

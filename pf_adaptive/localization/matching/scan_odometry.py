@@ -32,6 +32,9 @@ _SHORTEST_PERIOD, _LONGEST_COAST = 0.1, 1.0
 _SLIP_SECONDS = 2.5
 # A robot is carried about once in three hours, and far more often just as its wheels are wrong.
 _CARRIED_PER_SECOND, _CARRIED_IN_A_SLIP = 1e-4, 1e-2
+# From one aisle to the next, scans join up all but for a conflict that is unheard of. That has this
+# probability of being such a move, and from the second figure on it is worth treating as one.
+_CARRIED_TO_A_LOOK_ALIKE, _BROKEN = 0.05, 0.01
 # The slowest lidars take this long (s) for a turn, and not all drivers say so.
 _SLOWEST_SWEEP = 0.2
 # A robot that stands is held still until the scans show a move beyond their noise (m and rad).
@@ -60,7 +63,7 @@ class Motion(NamedTuple):
 
     @property
     def broken(self) -> bool:
-        return self.carried > 0.5
+        return self.carried > _BROKEN
 
 
 class _Key(NamedTuple):
@@ -183,6 +186,7 @@ class ScanOdometry:
             surprise = spread.plus(self._jolt, -1.0).squared_sigmas(offset(joint.pose, guess))
             slipped |= surprise > AT_WORST
         ratio = math.exp(log_ratio)
+        unheard_of = lidar.breaks.is_unheard_of(joint)
         lidar.breaks.learn(joint)
         prior = _CARRIED_PER_SECOND * max(seconds, _SHORTEST_PERIOD) + slipped * _CARRIED_IN_A_SLIP
         if (carried := prior * ratio / (1 + prior * ratio)) > 0.5:
@@ -190,6 +194,7 @@ class ScanOdometry:
             reckoned = Covariance.of_odometry(self._witnessed.between(self.pose))
             return Motion(_LEAST.plus(reckoned, AT_WORST), True, True, carried)
 
+        carried = max(carried, unheard_of * _CARRIED_TO_A_LOOK_ALIKE)
         way, covariance = joint.pose, joint.covariance
         if not slipped:
             way, covariance = self._allow_for_skew(joint, guess, spread, seconds)
@@ -216,7 +221,7 @@ class ScanOdometry:
         # A covered lidar keeps its last view, to be compared with what it sees afterwards.
         changed = joint.joined / 2 < (1 - _CHANGED_VIEW) * patches.length
         changed &= patches.length > key.patches.length / 2
-        if new_view := slipped or changed or come > _BASELINE:
+        if new_view := slipped or changed or carried > _BROKEN or come > _BASELINE:
             lidar.key = self._key(patches)
         return Motion(noise, new_view, slipped, carried, rivals=rivals[:2])
 

@@ -32,8 +32,9 @@ def choose(
     if best.log_weight < published.log_weight + _LOG_PREFERRED:
         return hypotheses
     if held and not _is_near(best, published, max(radius, _NEAR)):
-        # A wrong correction costs little, and a wrong leap much.
-        sure = may_leap and _probability(_about(best, places)) >= SURE
+        # A wrong correction costs little, and a wrong leap much: the old place must be ruled out.
+        staying = _probability(_about(published, places)) + math.exp(hypotheses.log_elsewhere)
+        sure = may_leap and staying < 1 - SURE and _probability(_about(best, places)) > 0.5
         if not (sure if is_leap(published, best) else may_correct):
             return hypotheses
     return Hypotheses([best, *(each for each in places if each is not best)], *hypotheses[1:])

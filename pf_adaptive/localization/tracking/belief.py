@@ -16,6 +16,8 @@ LOST = "lost"
 WRONG_START, UNNOTICED = 0.02, 1e-5
 # The probability of the published place that it takes to begin tracking, and to go on with it.
 SURE, LIKELY = 0.99, 0.9
+# The odds among look-alikes rest on a rough model, so a new place must be ten times surer.
+_SURE_OF_A_NEW_PLACE = 0.999
 # A pose less certain than this (m) could be in the next aisle.
 _WIDEST_RADIUS = 2.0
 # One reading may be a glitch, so a place must stay sure for this many.
@@ -68,7 +70,7 @@ class Status:
             pose, spread, spread.radius(), 0.0 if searching else 1 - WRONG_START, 0.0
         )
         self.state, self.held = SEARCHING if searching else TRACKING, not searching
-        self._sure_readings = 0
+        self._sure_readings, self._to_begin = 0, _SURE_OF_A_NEW_PLACE if searching else SURE
 
     def carry(self, path: Pose) -> None:
         """Move the belief by a reading that has added nothing to it."""
@@ -88,11 +90,12 @@ class Status:
             self.relocations, self.relocated_by = self.relocations + 1, moved_by
             message = "Relocation %d: the pose moved by %.2f m at stamp %.2f."
             logging.getLogger("pf_adaptive").warning(message, self.relocations, moved_by, stamp)
-        least = LIKELY if self.state == TRACKING else SURE
+            self._to_begin = _SURE_OF_A_NEW_PLACE
+        least = LIKELY if self.state == TRACKING else self._to_begin
         sure = belief.probability >= least and belief.radius <= _WIDEST_RADIUS
         self._sure_readings = self._sure_readings + 1 if sure and not self.relocated_by else 0
         if self._sure_readings >= (1 if self.state == TRACKING else _CONFIRMING_READINGS):
-            self.state, self.held = TRACKING, True
+            self.state, self.held, self._to_begin = TRACKING, True, SURE
         elif belief.refuted > LIKELY:
             self.state = LOST
         else:
