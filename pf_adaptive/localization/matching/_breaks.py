@@ -14,6 +14,8 @@ _REMEMBERED_SCANS, _MOST_USUAL = 20, 0.25
 _LEAST_OVERLAP = 0.5
 # A conflict is unheard of at this many times the largest in so many scans.
 _UNHEARD_OF, _RECORD_SCANS = 1.5, 300
+# A person who passes, or a door that opens, contradicts no more than this (m) in the two scans.
+_PASSER_BY = 2.0
 _LOGS_APART = [(math.log(share), math.log1p(-share)) for share in _CONFLICTS_APART]
 
 
@@ -35,7 +37,7 @@ class Breaks:
 
     def is_unheard_of(self, joint: Joint) -> bool:
         """Whether a conflict far exceeds all recent ones, though it may be small."""
-        if joint.conflict <= _LEAST_CONFLICT or len(self._recent) < _REMEMBERED_SCANS:
+        if joint.contradicted <= _PASSER_BY or len(self._recent) < _REMEMBERED_SCANS:
             return False
         return joint.conflict > _UNHEARD_OF * max(self._recent)
 

@@ -34,7 +34,7 @@ _SLIP_SECONDS = 2.5
 _CARRIED_PER_SECOND, _CARRIED_IN_A_SLIP = 1e-4, 1e-2
 # From one aisle to the next, scans join up all but for a conflict that is unheard of. That has this
 # probability of being such a move, and from the second figure on it is worth treating as one.
-_CARRIED_TO_A_LOOK_ALIKE, _BROKEN = 0.05, 0.01
+_CARRIED_TO_A_LOOK_ALIKE, _BROKEN = 0.15, 0.01
 # The slowest lidars take this long (s) for a turn, and not all drivers say so.
 _SLOWEST_SWEEP = 0.2
 # A robot that stands is held still until the scans show a move beyond their noise (m and rad).

@@ -23,6 +23,8 @@ _WIDE_SIGMAS, _ITERATIONS_PER_HALVING = 1.5, 1.0
 _ALIKE = 0.7
 # A patch joins another within this distance (m), and stands in the way of a ray beyond that.
 _JOINED, _SLACK = 0.08, 0.15
+# A patch this long (m) rests on one ray. It may be a post in a row, which other rays pass by.
+_SPARSE = 0.3
 _UNPAIRED = 1e3
 _BESIDE = np.array([-2, -1, 0, 1])
 
@@ -103,7 +105,8 @@ def _overlap(target: Floats, view: View, rows: Floats, pose: Floats) -> Floats:
     )
     # Seen from behind, a surface is hidden by its own thickness.
     facing = (normals.conj() * rays).real < 0
-    return np.asarray(np.array([joined, ~joined & ~hidden & in_view & facing]) @ rows[:, 4])
+    contradicted = ~joined & ~hidden & in_view & facing & (rows[:, 4] < _SPARSE)
+    return np.asarray(np.array([joined, contradicted]) @ rows[:, 4])
 
 
 @kernel

@@ -6,9 +6,11 @@ from pf_adaptive.localization.matching.descent cimport (
 from pf_adaptive.localization.matching.patch cimport Patch, bearing_key, placed
 
 from pf_adaptive.localization.matching._descent import CONSTANTS
-from pf_adaptive.localization.matching.scan_to_scan import _ALIKE, _JOINED, _SLACK, _UNPAIRED
+from pf_adaptive.localization.matching.scan_to_scan import (
+    _ALIKE, _JOINED, _SLACK, _SPARSE, _UNPAIRED
+)
 
-cdef double ALIKE = _ALIKE, JOINED = _JOINED, SLACK = _SLACK, UNPAIRED = _UNPAIRED
+cdef double ALIKE = _ALIKE, JOINED = _JOINED, SLACK = _SLACK, SPARSE = _SPARSE, UNPAIRED = _UNPAIRED
 
 
 cdef struct Scan:
@@ -90,7 +92,7 @@ cdef void add_overlap(Overlap *overlap, const Scan *target, const Scan *source, 
         place = seek(target, patch, place)
         if paired(target, patch, place).squared_gap < JOINED * JOINED:
             overlap.joined += patch.length
-        elif was_looked_through(target, patch, place):
+        elif patch.length < SPARSE and was_looked_through(target, patch, place):
             overlap.contradicted += patch.length
 
 
