@@ -16,6 +16,15 @@ def reach(seconds: float) -> float:
     return _LATE_WAY + _TOP_SPEED * seconds if seconds > 0 else math.inf
 
 
+def is_shove(departure: tuple[float, float, float], seconds: float) -> bool:
+    """Whether no robot could by itself end so far (m, m, rad) from where it would have coasted."""
+    x, y, yaw = departure
+    return seconds > 0 and (
+        math.hypot(x, y) > _LATE_WAY + ACCELERATION * seconds**2
+        or abs(yaw) > _LATE_WAY + TURN_ACCELERATION * seconds**2
+    )
+
+
 class Wheels:
     """Turns odometry's poses into steps.
 

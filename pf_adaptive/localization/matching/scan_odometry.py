@@ -15,7 +15,7 @@ from pf_adaptive.localization.matching._steps import (
     Expectation,
     likeliest_steps,
 )
-from pf_adaptive.localization.matching._wheels import ACCELERATION, TURN_ACCELERATION, Wheels, reach
+from pf_adaptive.localization.matching._wheels import ACCELERATION, TURN_ACCELERATION, Wheels, is_shove, reach
 from pf_adaptive.localization.matching.patches import Patches
 from pf_adaptive.localization.matching.scan_to_scan import Joint, match_to_scan
 from pf_adaptive.localization.pose import Pose
@@ -32,9 +32,9 @@ _SHORTEST_PERIOD, _LONGEST_COAST = 0.1, 1.0
 _SLIP_SECONDS = 2.5
 # A robot is carried about once in three hours, and far more often just as its wheels are wrong.
 _CARRIED_PER_SECOND, _CARRIED_IN_A_SLIP = 1e-4, 1e-2
-# From one aisle to the next, scans join up all but for a conflict that is unheard of. That has this
-# probability of being such a move, and from the second figure on it is worth treating as one.
-_CARRIED_TO_A_LOOK_ALIKE, _BROKEN = 0.15, 0.01
+# From one aisle to the next, scans join up, but with a conflict that is unheard of or by a step that
+# no robot can take. That is such a move as often as not.
+_CARRIED_TO_A_LOOK_ALIKE = 0.5
 # The slowest lidars take this long (s) for a turn, and not all drivers say so.
 _SLOWEST_SWEEP = 0.2
 # A robot that stands is held still until the scans show a move beyond their noise (m and rad).
@@ -63,7 +63,7 @@ class Motion(NamedTuple):
 
     @property
     def broken(self) -> bool:
-        return self.carried > _BROKEN
+        return self.carried >= _CARRIED_TO_A_LOOK_ALIKE
 
 
 class _Key(NamedTuple):
@@ -194,7 +194,8 @@ class ScanOdometry:
             reckoned = Covariance.of_odometry(self._witnessed.between(self.pose))
             return Motion(_LEAST.plus(reckoned, AT_WORST), True, True, carried)
 
-        carried = max(carried, unheard_of * _CARRIED_TO_A_LOOK_ALIKE)
+        if unheard_of or (slipped and is_shove(offset(joint.pose, coast()), seconds)):
+            carried = _CARRIED_TO_A_LOOK_ALIKE
         way, covariance = joint.pose, joint.covariance
         if not slipped:
             way, covariance = self._allow_for_skew(joint, guess, spread, seconds)
@@ -221,7 +222,7 @@ class ScanOdometry:
         # A covered lidar keeps its last view, to be compared with what it sees afterwards.
         changed = joint.joined / 2 < (1 - _CHANGED_VIEW) * patches.length
         changed &= patches.length > key.patches.length / 2
-        if new_view := slipped or changed or carried > _BROKEN or come > _BASELINE:
+        if new_view := slipped or changed or unheard_of or come > _BASELINE:
             lidar.key = self._key(patches)
         return Motion(noise, new_view, slipped, carried, rivals=rivals[:2])
 

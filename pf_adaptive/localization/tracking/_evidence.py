@@ -42,7 +42,7 @@ class Outcomes(NamedTuple):
 
 # What a look-alike shows, and the right place on a map that is fresh, or has changed.
 _LOOK_ALIKE = Outcomes(0.3, 0.15, 0.25, 0.3)
-_FRESH, _CHANGED = Outcomes(0.88, 0.07, 0.04, 0.01), Outcomes(0.53, 0.13, 0.235, 0.105)
+_FRESH, _CHANGED = Outcomes(0.8, 0.08, 0.08, 0.04), Outcomes(0.53, 0.13, 0.235, 0.105)
 # The probability of each. The rest is that all in view has been rebuilt, and fits as a look-alike.
 _MAPS = [
     (probability, *np.log(np.divide(outcomes, _LOOK_ALIKE)).tolist())

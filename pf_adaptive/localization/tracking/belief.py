@@ -57,6 +57,7 @@ class Status:
 
     Attributes:
         held: The pose was given, or has been tracked, since the last start.
+        sure: The probability that it takes to begin tracking.
         path: Where on that path the belief holds.
         relocated_by: The metres by which the last belief left the radius of the one before, or 0.
     """
@@ -70,7 +71,7 @@ class Status:
             pose, spread, spread.radius(), 0.0 if searching else 1 - WRONG_START, 0.0
         )
         self.state, self.held = SEARCHING if searching else TRACKING, not searching
-        self._sure_readings, self._to_begin = 0, _SURE_OF_A_NEW_PLACE if searching else SURE
+        self._sure_readings, self.sure = 0, _SURE_OF_A_NEW_PLACE if searching else SURE
 
     def carry(self, path: Pose) -> None:
         """Move the belief by a reading that has added nothing to it."""
@@ -90,12 +91,12 @@ class Status:
             self.relocations, self.relocated_by = self.relocations + 1, moved_by
             message = "Relocation %d: the pose moved by %.2f m at stamp %.2f."
             logging.getLogger("pf_adaptive").warning(message, self.relocations, moved_by, stamp)
-            self._to_begin = _SURE_OF_A_NEW_PLACE
-        least = LIKELY if self.state == TRACKING else self._to_begin
+            self.sure = _SURE_OF_A_NEW_PLACE
+        least = LIKELY if self.state == TRACKING else self.sure
         sure = belief.probability >= least and belief.radius <= _WIDEST_RADIUS
         self._sure_readings = self._sure_readings + 1 if sure and not self.relocated_by else 0
         if self._sure_readings >= (1 if self.state == TRACKING else _CONFIRMING_READINGS):
-            self.state, self.held, self._to_begin = TRACKING, True, SURE
+            self.state, self.held, self.sure = TRACKING, True, SURE
         elif belief.refuted > LIKELY:
             self.state = LOST
         else:

@@ -17,7 +17,7 @@ from pf_adaptive.localization.tracking._choice import belief_in, choose, is_leap
 from pf_adaptive.localization.tracking._evidence import Ground, view_evidence
 from pf_adaptive.localization.tracking._hypotheses import IMPOSSIBLE, Hypotheses, Place
 from pf_adaptive.localization.tracking._map_matcher import MapMatcher
-from pf_adaptive.localization.tracking.belief import LOST, SURE, UNNOTICED, Belief, Status
+from pf_adaptive.localization.tracking.belief import LOST, SURE, TRACKING, UNNOTICED, Belief, Status
 
 # Scans also fail to join up when something large passes, so a break says no more than this.
 _CARRIED_AT_A_BREAK = 0.5
@@ -55,7 +55,7 @@ class Tracker:
         place = Place(start.pose, start.covariance, log_weight)
         self._hypotheses, self._path = Hypotheses([place], math.log(doubt)), path
         self._before_break = self._hypotheses, path
-        self._usual_fit = _GOOD_FIT
+        self._usual_fit, self._has_leapt = _GOOD_FIT, False
         self.set_map(grid_map)
 
     @property
@@ -80,13 +80,18 @@ class Tracker:
         doubt = min(motion.carried + motion.slipped * _MISLED_BY_A_SLIP, _CARRIED_AT_A_BREAK)
         hypotheses = self._hypotheses.moved(step, motion.covariance, doubt)
         radius = hypotheses.places[0].covariance.radius()
+        # The place that a leap has reached is only the best guess until it has been tracked.
+        self._has_leapt &= status.state != TRACKING
+        held = status.held and not self._has_leapt
         if len(patches):
-            hypotheses = self._corrected(hypotheses, patches, motion, extent(step), status.held)
+            hypotheses = self._corrected(hypotheses, patches, motion, extent(step), held, status.sure)
         if len(hypotheses.places) > 1:
             # A scan that does not join up may be a bad one, and `lost` comes before any leap.
             may_correct = relocalize and not motion.broken
             may_leap = may_correct and status.state == LOST
-            hypotheses = choose(hypotheses.tidied(), radius, status.held, may_correct, may_leap)
+            published = hypotheses.places[0]
+            hypotheses = choose(hypotheses.tidied(), radius, held, may_correct, may_leap)
+            self._has_leapt |= is_leap(published, hypotheses.places[0])
         self._hypotheses = hypotheses
         return belief_in(hypotheses, self._matcher.grid_map.resolution)
 
@@ -95,7 +100,7 @@ class Tracker:
         self._since_search = self._since_look = math.inf
 
     def _corrected(
-        self, hypotheses: Hypotheses, patches: Patches, motion: Motion, way: float, held: bool
+        self, hypotheses: Hypotheses, patches: Patches, motion: Motion, way: float, held: bool, sure: float
     ) -> Hypotheses:
         """Match every place to the map, and at a new view weigh them and look for more."""
         fresh, expected = self._ground.empty, hypotheses.places
@@ -138,14 +143,14 @@ class Tracker:
             matched = hypotheses.places[best]
             more = places_beside(self._matcher, patches, expected[best], matched, strayed)
             hypotheses = Hypotheses(hypotheses.places + more, *hypotheses[1:]).tidied()
-        return self._searched(hypotheses, patches, motion)
+        return self._searched(hypotheses, patches, motion, sure)
 
-    def _searched(self, hypotheses: Hypotheses, patches: Patches, motion: Motion) -> Hypotheses:
+    def _searched(self, hypotheses: Hypotheses, patches: Patches, motion: Motion, sure: float) -> Hypotheses:
         """Search the whole map if there is cause, and a view that has not been searched for."""
         doubt = hypotheses.unexplained
         if motion.slipped or doubt < _SETTLED:
             self._searches = 0
-        if self._since_search < _NEW_ENOUGH or not (motion.broken or doubt > 1 - SURE):
+        if self._since_search < _NEW_ENOUGH or not (motion.broken or doubt > 1 - sure):
             return hypotheses
         self._since_search, self._searches = 0.0, self._searches + 1
         return places_anywhere(self._matcher, patches, hypotheses, self._searches - 1)
