@@ -15,7 +15,13 @@ from pf_adaptive.localization.matching._steps import (
     Expectation,
     likeliest_steps,
 )
-from pf_adaptive.localization.matching._wheels import ACCELERATION, TURN_ACCELERATION, Wheels, is_shove, reach
+from pf_adaptive.localization.matching._wheels import (
+    ACCELERATION,
+    TURN_ACCELERATION,
+    Wheels,
+    is_shove,
+    reach,
+)
 from pf_adaptive.localization.matching.patches import Patches
 from pf_adaptive.localization.matching.scan_to_scan import Joint, match_to_scan
 from pf_adaptive.localization.pose import Pose
@@ -32,8 +38,8 @@ _SHORTEST_PERIOD, _LONGEST_COAST = 0.1, 1.0
 _SLIP_SECONDS = 2.5
 # A robot is carried about once in three hours, and far more often just as its wheels are wrong.
 _CARRIED_PER_SECOND, _CARRIED_IN_A_SLIP = 1e-4, 1e-2
-# From one aisle to the next, scans join up, but with a conflict that is unheard of or by a step that
-# no robot can take. That is such a move as often as not.
+# From one aisle to the next, scans join up, but with a conflict that is unheard of or by a step
+# that no robot can take. That is such a move as often as not.
 _CARRIED_TO_A_LOOK_ALIKE = 0.5
 # The slowest lidars take this long (s) for a turn, and not all drivers say so.
 _SLOWEST_SWEEP = 0.2

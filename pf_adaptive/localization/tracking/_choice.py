@@ -4,7 +4,7 @@ import math
 
 from pf_adaptive.localization.covariance import Covariance, offset
 from pf_adaptive.localization.tracking._hypotheses import Hypotheses, Place
-from pf_adaptive.localization.tracking.belief import SURE, Belief
+from pf_adaptive.localization.tracking.belief import LIKELY, SURE, Belief
 
 # Poses this near (m, rad) count as one place, within which the published pose moves freely. Up to
 # the third figure (m), a move corrects the pose, and does not take it to another room.
@@ -33,8 +33,9 @@ def choose(
         return hypotheses
     if held and not _is_near(best, published, max(radius, _NEAR)):
         # A wrong correction costs little, and a wrong leap much: the old place must be ruled out.
-        staying = _probability(_about(published, places)) + math.exp(hypotheses.log_elsewhere)
-        sure = may_leap and staying < 1 - SURE and _probability(_about(best, places)) > 0.5
+        ruled_out = _probability(_about(published, places)) < 1 - SURE
+        on_the_map = math.exp(hypotheses.log_elsewhere) < 1 - LIKELY
+        sure = may_leap and ruled_out and on_the_map and _probability(_about(best, places)) > 0.5
         if not (sure if is_leap(published, best) else may_correct):
             return hypotheses
     return Hypotheses([best, *(each for each in places if each is not best)], *hypotheses[1:])

@@ -84,7 +84,9 @@ class Tracker:
         self._has_leapt &= status.state != TRACKING
         held = status.held and not self._has_leapt
         if len(patches):
-            hypotheses = self._corrected(hypotheses, patches, motion, extent(step), held, status.sure)
+            hypotheses = self._corrected(
+                hypotheses, patches, motion, extent(step), held, status.sure
+            )
         if len(hypotheses.places) > 1:
             # A scan that does not join up may be a bad one, and `lost` comes before any leap.
             may_correct = relocalize and not motion.broken
@@ -97,10 +99,16 @@ class Tracker:
 
     def _forget_ground(self) -> None:
         self._ground, self._unweighed, self._searches = Ground(), 0.0, 0
-        self._since_search = self._since_look = math.inf
+        self._since_search = self._since_look = self._since_slip = math.inf
 
     def _corrected(
-        self, hypotheses: Hypotheses, patches: Patches, motion: Motion, way: float, held: bool, sure: float
+        self,
+        hypotheses: Hypotheses,
+        patches: Patches,
+        motion: Motion,
+        way: float,
+        held: bool,
+        sure: float,
     ) -> Hypotheses:
         """Match every place to the map, and at a new view weigh them and look for more."""
         fresh, expected = self._ground.empty, hypotheses.places
@@ -125,6 +133,9 @@ class Tracker:
         self._unweighed += new
         self._since_search += new
         self._since_look += way
+        self._since_slip = 0.0 if motion.slipped else self._since_slip + new
+        # What passed for a slip may have been a move to a place that began alike.
+        suspect = motion.broken or (self._since_slip < 1 and fit < self._usual_fit - _FIT_DROP)
         poor = fit < max(_GOOD_FIT, self._usual_fit - _FIT_DROP)
         self._usual_fit += (fit - self._usual_fit) * min(way / _WAY_PER_VIEW, 1.0)
         if motion.rivals:
@@ -143,14 +154,15 @@ class Tracker:
             matched = hypotheses.places[best]
             more = places_beside(self._matcher, patches, expected[best], matched, strayed)
             hypotheses = Hypotheses(hypotheses.places + more, *hypotheses[1:]).tidied()
-        return self._searched(hypotheses, patches, motion, sure)
-
-    def _searched(self, hypotheses: Hypotheses, patches: Patches, motion: Motion, sure: float) -> Hypotheses:
-        """Search the whole map if there is cause, and a view that has not been searched for."""
-        doubt = hypotheses.unexplained
-        if motion.slipped or doubt < _SETTLED:
+        if motion.slipped or hypotheses.unexplained < _SETTLED:
             self._searches = 0
-        if self._since_search < _NEW_ENOUGH or not (motion.broken or doubt > 1 - sure):
+        if suspect or hypotheses.unexplained > 1 - sure:
+            return self._searched(hypotheses, patches)
+        return hypotheses
+
+    def _searched(self, hypotheses: Hypotheses, patches: Patches) -> Hypotheses:
+        """Search the whole map, unless it has been searched for much the same view."""
+        if self._since_search < _NEW_ENOUGH:
             return hypotheses
         self._since_search, self._searches = 0.0, self._searches + 1
         return places_anywhere(self._matcher, patches, hypotheses, self._searches - 1)

@@ -50,6 +50,14 @@ def test_a_kidnapped_robot_is_found_once_it_tracks_and_stays_right(errors, state
     assert (figures["largest_error"], figures["relocations"]) == (0.2, 2)
 
 
+@pytest.mark.parametrize(
+    ("errors", "right"), [([0, 9, 9, 0, 0], 1), ([0, 9, 0, 9, 0], 0), ([0, 0, 0, 0, 9], 0)]
+)
+def test_a_pose_can_be_right_before_it_is_confirmed(errors, right):
+    figures = site_figures([run(errors, "tlaaa", unknown_from=1)])
+    assert (figures["right"], figures["found"]) == (right, 0)
+
+
 def test_a_reference_in_its_own_frame_is_laid_over_the_track():
     track = np.random.default_rng(0).normal(size=(20, 2))
     reference = np.array([Pose(3, -1, 2.5).compose(Pose(*point)) for point in track])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -56,6 +57,15 @@ def test_a_step_between_two_scans_is_found(both_paths):
 def test_scans_of_two_places_conflict(both_paths):
     earlier, later = (patches_from(HALL, pose) for pose in (ROUTE[3], Pose(7.0, 7.5, 2.0)))
     assert match_to_scan(earlier, later, Pose(), BASIN).conflict > 0.6
+
+
+def test_far_posts_that_the_rays_pass_by_are_no_conflict(both_paths):
+    posts = [
+        wall for x in range(4, 24, 1) for y in (1, 5) for wall in box(x, y, x + 0.08, y + 0.08)
+    ]
+    views = [patches_from([*box(0, 0, 30, 6), *posts], Pose(x, 3, 0)) for x in np.arange(1, 3, 0.3)]
+    for earlier, later in pairwise(views):
+        assert match_to_scan(earlier, later, Pose(0.3), BASIN).contradicted < 1.0
 
 
 @pytest.mark.parametrize("slant", [0.0, 0.3])

@@ -103,6 +103,15 @@ def test_a_relocation_is_never_silent(caplog):
     assert found >= 3
 
 
+def test_a_global_start_among_restocked_aisles_is_confirmed_in_the_right_one():
+    confirmed = 0
+    for seed in range(4):
+        estimates, errors = follow(site_drive("restocked_global", seed))
+        assert confidently_wrong(estimates, errors) == 0
+        confirmed += estimates[-1].state == "tracking"
+    assert confirmed >= 3
+
+
 def test_without_relocalization_a_carried_robot_is_lost_and_stays_put():
     for seed in SEEDS:
         drive = cached_drive("kidnapped_warehouse", seed)
