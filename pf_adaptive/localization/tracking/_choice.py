@@ -64,7 +64,8 @@ def belief_in(hypotheses: Hypotheses, resolution: float) -> Belief:
         covariance, radius = _pooled(near, floor)
         probability = _probability(near)
         rival = max(rival, math.exp(max(each.log_weight for each in places)))
-    return Belief(published.pose, covariance, radius, probability, rival / (rival + probability))
+    refuted = rival / (rival + probability)
+    return Belief(published.pose, covariance, radius, probability, refuted, len(places) - 1)
 
 
 def _about(centre: Place, places: list[Place]) -> list[Place]:

@@ -16,11 +16,9 @@ LOST = "lost"
 WRONG_START, UNNOTICED = 0.02, 1e-5
 # The probability of the published place that it takes to begin tracking, and to go on with it.
 SURE, LIKELY = 0.99, 0.9
-# The odds among look-alikes rest on a rough model, so a new place must be ten times surer.
-_SURE_OF_A_NEW_PLACE = 0.999
 # A pose less certain than this (m) could be in the next aisle.
 _WIDEST_RADIUS = 2.0
-# One reading may be a glitch, so a place must stay sure for this many.
+# One reading may be a glitch, so a place must stay likely for this many.
 _CONFIRMING_READINGS = 3
 # No start is known better than this, whatever it claims: Nav2 gives its own with no variance.
 _BEST_START = Covariance.round(0.1, 0.05)
@@ -34,6 +32,7 @@ class Belief(NamedTuple):
         radius: Metres that hold 99% of that.
         probability: That the place is the right one.
         refuted: The probability that it is wrong, and not merely one of several.
+        rivals: How many other places are still followed.
     """
 
     pose: Pose
@@ -41,13 +40,14 @@ class Belief(NamedTuple):
     radius: float
     probability: float
     refuted: float
+    rivals: int = 0
 
     def carried(self, step: Pose, noise: Covariance | None = None) -> "Belief":
         """Return the belief after a step with this noise, or the wheels', and no other news."""
         pose = self.pose.compose(step)
         covariance = self.covariance.moved(self.pose, pose, noise or Covariance.of_odometry(step))
         radius = max(self.radius, covariance.radius())
-        return Belief(pose, covariance, radius, self.probability, self.refuted)
+        return Belief(pose, covariance, radius, self.probability, self.refuted, self.rivals)
 
 
 class Status:
@@ -57,7 +57,6 @@ class Status:
 
     Attributes:
         held: The pose was given, or has been tracked, since the last start.
-        sure: The probability that it takes to begin tracking.
         path: Where on that path the belief holds.
         relocated_by: The metres by which the last belief left the radius of the one before, or 0.
     """
@@ -71,7 +70,16 @@ class Status:
             pose, spread, spread.radius(), 0.0 if searching else 1 - WRONG_START, 0.0
         )
         self.state, self.held = SEARCHING if searching else TRACKING, not searching
-        self._sure_readings, self.sure = 0, _SURE_OF_A_NEW_PLACE if searching else SURE
+        self._likely_readings, self._is_new = 0, searching
+
+    @property
+    def sure(self) -> float:
+        """The probability that it takes to begin tracking.
+
+        The more look-alikes, the likelier that one leads by luck. So a new place must share the
+        doubt that is allowed among its rivals.
+        """
+        return 1 - (1 - SURE) / max(1, self._is_new * self.belief.rivals)
 
     def carry(self, path: Pose) -> None:
         """Move the belief by a reading that has added nothing to it."""
@@ -91,12 +99,15 @@ class Status:
             self.relocations, self.relocated_by = self.relocations + 1, moved_by
             message = "Relocation %d: the pose moved by %.2f m at stamp %.2f."
             logging.getLogger("pf_adaptive").warning(message, self.relocations, moved_by, stamp)
-            self.sure = _SURE_OF_A_NEW_PLACE
-        least = LIKELY if self.state == TRACKING else self.sure
-        sure = belief.probability >= least and belief.radius <= _WIDEST_RADIUS
-        self._sure_readings = self._sure_readings + 1 if sure and not self.relocated_by else 0
-        if self._sure_readings >= (1 if self.state == TRACKING else _CONFIRMING_READINGS):
-            self.state, self.held, self.sure = TRACKING, True, SURE
+            self._is_new = True
+        likely = belief.probability >= LIKELY and belief.radius <= _WIDEST_RADIUS
+        likely &= not self.relocated_by
+        self._likely_readings = self._likely_readings + 1 if likely else 0
+        confirmed = (
+            self._likely_readings >= _CONFIRMING_READINGS and belief.probability >= self.sure
+        )
+        if confirmed or (likely and self.state == TRACKING):
+            self.state, self.held, self._is_new = TRACKING, True, False
         elif belief.refuted > LIKELY:
             self.state = LOST
         else:
