@@ -78,7 +78,8 @@ def robot_participants(scenario: Scenario, texts: Mapping[str, str]) -> Particip
         for index, (name, own) in enumerate(values.items())
     ]
     transforms = ["/tf", "/tf_static"] if find_spec("tf2_msgs") else []
-    topics = ["map", "odom", "sonar", "scan", "amcl_pose", *transforms]
+    circles = [f"{name}/radius_marker" for name in listed]
+    topics = ["map", "odom", "sonar", "scan", "amcl_pose", *circles, *transforms]
     details = {
         "arguments": _changes(arguments),
         "settings": {name: values_of(Settings, own) for name, own in values.items()},
