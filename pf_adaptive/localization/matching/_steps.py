@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pf_adaptive.localization.covariance import Covariance, offset
+from pf_adaptive.localization.covariance import Covariance, extent, offset
 from pf_adaptive.localization.matching._breaks import Breaks
 from pf_adaptive.localization.matching.nearby import LONGEST_STEP, likely_steps
 from pf_adaptive.localization.matching.patches import Patches
@@ -21,6 +21,12 @@ _SLIP_COST, _NEXT_SLIP_COST = -math.log(1e-2), -math.log(0.5)
 _HOPELESS = math.log(1e4)
 # Another match, and a search, are worth their time where a step could be so much likelier (nat).
 _WORTH_A_MATCH, _WORTH_A_SEARCH = math.log(3), math.log(20)
+# What is this near (m) may travel with the robot: its body, its load, or people who walk along.
+_ESCORT = 1.6
+# A step falls short of the wheels' by this much (m and rad) beyond this share of it.
+_SHORTFALL, _USUAL_SHORTFALL = 0.02, 0.15
+# Distant surfaces bear that out if this much more of them (m) then joins up.
+_BORNE_OUT = 1.0
 
 
 class Expectation(NamedTuple):
@@ -80,3 +86,20 @@ def likeliest_steps(
     if steps[0].log_ratio - breaks.usual_log_ratio(steps[0].joint, length) > worthwhile:
         try_from(likely_steps(earlier, later))
     return [step for step in steps if step.cost < steps[0].cost + _HOPELESS]
+
+
+def without_escort(earlier: Patches, later: Patches, expected: Expectation, step: Step) -> Step:
+    """Return the wheels' step in place of a shorter one that only near surfaces speak for."""
+    guess, spread, *_ = expected
+    if extent(step.joint.pose) > (1 - _USUAL_SHORTFALL) * extent(guess) - _SHORTFALL:
+        return step
+    distant = later.beyond(_ESCORT)
+    by_wheels = match_to_scan(earlier, distant, guess, spread)
+    by_scans = match_to_scan(earlier, distant, step.joint.pose, spread)
+    # Plain walls join up best if the robot stands, since the same rays then meet them.
+    gap = offset(by_wheels.pose, by_scans.pose)
+    is_open = by_scans.covariance.squared_sigmas(gap) < 2 * spread.squared_sigmas(gap)
+    if not is_open and by_scans.joined > by_wheels.joined + _BORNE_OUT:
+        return step
+    joint = step.joint._replace(pose=by_wheels.pose, covariance=by_wheels.covariance)
+    return step._replace(joint=joint, slipped=False)

@@ -1,5 +1,6 @@
 """A scan as short pieces of surface, so that structure counts and not the number of rays."""
 
+import copy
 import math
 
 import numpy as np
@@ -45,6 +46,13 @@ class Patches:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def beyond(self, metres: float) -> "Patches":
+        """Return those that lie farther than this from the lidar."""
+        far = copy.copy(self)
+        far.rows = self.rows[np.hypot(*(self.rows[:, :2] - self.view[:2]).T) > metres]
+        far.length = float(far.rows[:, 4].sum())
+        return far
 
     def points(self, limit: int) -> Singles:
         """Return up to ``limit`` evenly spread centres, shape (2, n)."""

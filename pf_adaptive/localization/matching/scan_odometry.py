@@ -14,6 +14,7 @@ from pf_adaptive.localization.matching._steps import (
     AT_WORST,
     Expectation,
     likeliest_steps,
+    without_escort,
 )
 from pf_adaptive.localization.matching._wheels import (
     ACCELERATION,
@@ -185,9 +186,10 @@ class ScanOdometry:
 
         slipping = self._since_slip < _SLIP_SECONDS
         expected = Expectation(guess, spread, coast, reach(seconds), slipping)
-        (cost, joint, log_ratio, slipped), *others = likeliest_steps(
-            key.patches, patches, expected, lidar.breaks
-        )
+        best, *others = likeliest_steps(key.patches, patches, expected, lidar.breaks)
+        if self._has_wheels:
+            best = without_escort(key.patches, patches, expected, best)
+        cost, joint, log_ratio, slipped = best
         if self._jolt != NONE:
             surprise = spread.plus(self._jolt, -1.0).squared_sigmas(offset(joint.pose, guess))
             slipped |= surprise > AT_WORST

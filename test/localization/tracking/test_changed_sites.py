@@ -66,6 +66,12 @@ def test_the_pose_stays_right(site):
         assert np.mean(column(estimates, "state") == "tracking") > 0.8
 
 
+@pytest.mark.parametrize("seed", [1000, 1003])
+def test_a_crowd_that_keeps_pace_is_not_taken_for_slipping_wheels(seed):
+    """On these drives, the people alone would make the robot seem to stand."""
+    assert follow(site_drive("crowd", seed))[1].max() < 1.0
+
+
 @pytest.mark.parametrize("site", ["empty_hall", "hall_with_trailer", "corridor", "odometry_reset"])
 def test_the_radius_grows_where_the_scans_do_not_hold_the_pose(site):
     for seed in SEEDS:
