@@ -27,7 +27,11 @@ FLAGS = (
     *("-fassociative-math", "-freciprocal-math", "-fno-signed-zeros", "-ffp-contract=fast"),
 )
 # The x86-64 features that each variant needs, as Linux and the compiler name them; fastest first.
-VARIANTS = {"avx2": ("avx2", "fma"), "portable": ()}
+VARIANTS = {
+    "avx512": ("avx2", "fma", "avx512f", "avx512vl", "avx512dq", "avx512bw"),
+    "avx2": ("avx2", "fma"),
+    "portable": (),
+}
 
 _CIMPORT = re.compile(rb"^from pf_adaptive\.([\w.]+) cimport", re.MULTILINE)
 

@@ -86,6 +86,8 @@ def test_a_damaged_binary_is_not_used(copy):
     ("cpuinfo", "usable"),
     [
         ("model : 1\nflags\t\t: sse2 fma avx avx2\n", ["avx2", "portable"]),
+        ("flags : fma avx2 avx512f avx512dq avx512bw avx512vl\n", ["avx512", "avx2", "portable"]),
+        ("flags : fma avx2 avx512f avx512cd\n", ["avx2", "portable"]),
         ("flags\t\t: sse2 fma avx\n", ["portable"]),
         ("flags\t\t: sse2 fma4 avx avx2\n", ["portable"]),
         ("processor : 0\nFeatures\t: fp asimd\n", ["portable"]),
