@@ -81,7 +81,7 @@ class Tracker:
         hypotheses = self._hypotheses.moved(step, motion.covariance, doubt)
         radius = hypotheses.places[0].covariance.radius()
         # The place that a leap has reached is only the best guess until it has been tracked.
-        self._has_leapt &= status.state != TRACKING
+        self._has_leapt &= relocalize and status.state != TRACKING
         held = status.held and not self._has_leapt
         if len(patches):
             hypotheses = self._corrected(

@@ -1,4 +1,4 @@
-"""Usage: .venv/bin/python test/measure_sensing.py [DATA]
+"""Usage: PYTHONPATH=test python -m support.measure_sensing [DATA]
 
 Prints the figures of "Sensors" and "Calibration" in docs/benchmarks.md. They need the tests'
 simulated sensors, so they are not part of ``pf-adaptive bench``.

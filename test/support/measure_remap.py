@@ -1,4 +1,4 @@
-"""The simulated figures for ``remap`` in docs/benchmarks.md. Run: python test/measure_remap.py"""
+"""The simulated figures for ``remap`` in docs/benchmarks.md, which has the command."""
 
 import numpy as np
 from support.remapping import Warehouse, along, estimates, gaps, obstacles, remapped
