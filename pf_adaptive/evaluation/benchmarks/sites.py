@@ -48,11 +48,15 @@ class Run:
         return np.asarray((self.states == "tracking") & (self.errors > self.radii.clip(FOUND)))
 
     @property
+    def right_from(self) -> int:
+        """The scan from which the pose stays within 0.5 m; one past the last if there is none."""
+        return int(np.flatnonzero(self.errors > FOUND).max(initial=-1)) + 1
+
+    @property
     def found_at(self) -> int | None:
         """The first scan that says ``tracking`` and from which the pose stays within 0.5 m."""
-        last_wrong = np.flatnonzero(self.errors > FOUND).max(initial=-1)
         tracking = np.flatnonzero(self.states == "tracking")
-        later = tracking[tracking >= max(last_wrong + 1, self.unknown_from or 0)]
+        later = tracking[tracking >= max(self.right_from, self.unknown_from or 0)]
         return int(later[0]) if len(later) else None
 
     @property
@@ -62,9 +66,8 @@ class Run:
 
     @property
     def metres_to_right(self) -> float:
-        """The same to the scan from which the pose stays within 0.5 m, whatever the state."""
-        right = int(np.flatnonzero(self.errors > FOUND).max(initial=-1)) + 1
-        return self._metres_to(right if right < len(self.errors) else None)
+        """The same to ``right_from``, whatever the state."""
+        return self._metres_to(self.right_from if self.right_from < len(self.truth) else None)
 
     def _metres_to(self, scan: int | None) -> float:
         if scan is None:

@@ -134,9 +134,10 @@ class Tracker:
         self._since_search += new
         self._since_look += way
         self._since_slip = 0.0 if motion.slipped else self._since_slip + new
+        dropped = fit < self._usual_fit - _FIT_DROP
+        poor = dropped or fit < _GOOD_FIT
         # What passed for a slip may have been a move to a place that began alike.
-        suspect = motion.broken or (self._since_slip < 1 and fit < self._usual_fit - _FIT_DROP)
-        poor = fit < max(_GOOD_FIT, self._usual_fit - _FIT_DROP)
+        suspect = motion.broken or (dropped and self._since_slip < 1)
         self._usual_fit += (fit - self._usual_fit) * min(way / _WAY_PER_VIEW, 1.0)
         if motion.rivals:
             more = places_by_other_steps(self._matcher, patches, places[best], motion.rivals)
